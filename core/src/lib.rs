@@ -1,5 +1,75 @@
-//! Replica selection by promised capacity.
+//! Chooses which replica serves a request, in proportion to the capacity that each has promised.
+//!
+//! When a thousand peers choose by reported load, they all see the same idle replica and
+//! stampede. A promise of capacity, a *contract*, does not change with the load, so stale news
+//! does no harm. This is Roussopoulos and Baker's Max-Cap, and their CUP protocol to carry the
+//! contracts.
+//!
+//! The crate has no `std`, no heap, no `unsafe`, no clock and no I/O. Time and randomness come
+//! in as arguments, every capacity is the caller's choice, and no input makes it panic.
+//!
+//! ```
+//! use max_cap::{Balancer, Contract, Duration, Instant, Policy, Rate};
+//! # use rand_xoshiro::{Xoshiro256PlusPlus, rand_core::SeedableRng};
+//! # let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+//!
+//! let (now, life) = (Instant::ZERO, Duration::from_secs(300));
+//! let mut balancer = Balancer::<&str, 16>::new(Policy::MaxCap);
+//! balancer.insert("phone", Contract::new(Rate::per_second(1), life), now)?;
+//! balancer.insert("server", Contract::new(Rate::per_second(99), life), now)?;
+//! assert_eq!(balancer.pick(now, &mut rng), Some("server")); // 99 times in 100
+//! # Ok::<(), max_cap::Full>(())
+//! ```
+//!
+//! # A tour, from the ground up
+//!
+//! | for | see |
+//! |---|---|
+//! | times, rates and shares | [`Instant`], [`Duration`], [`Rate`], [`Share`], [`WrappingClock`] |
+//! | what a replica says | [`Contract`], [`Update`] |
+//! | how that becomes a split | [`Policy`] |
+//! | the requesting side | [`Balancer`], [`Health`] |
+//! | the serving side | [`Replica`] |
+//! | carrying contracts between them | [`cup`], [`wire`] |
+//! | testing a split | [`fairness`] |
+//!
+//! # Features
+//!
+//! None is on by default. `serde` and `defmt` add their traits to the plain data types.
+//! `proptest` adds `fairness::strategies`, and needs `std`.
+
 #![no_std]
-#![allow(dead_code)]
+#![forbid(unsafe_code)]
+#![deny(
+    clippy::arithmetic_side_effects,
+    clippy::expect_used,
+    clippy::indexing_slicing,
+    clippy::panic,
+    clippy::unreachable,
+    clippy::unwrap_used
+)]
+
+// Proptest's macros build vectors.
+#[cfg(any(test, feature = "proptest"))]
+extern crate std;
+
+mod balancer;
+mod contract;
+pub mod cup;
+pub mod fairness;
+mod policy;
+mod replica;
+mod select;
 mod units;
+pub mod wire;
+
+pub use rand_core;
+
+pub use balancer::{
+    Balancer, ByCaller, Cap, Full, Health, HealthModel, NoHealth, Outcome, Rejected, Tier,
+    UnknownReplica,
+};
+pub use contract::{Change, Contract, Update, Version};
+pub use policy::{Demand, Policy, Sample};
+pub use replica::{Busy, Replica, ReplicaConfig};
 pub use units::{Duration, Instant, NumberError, Rate, Share, WrappingClock};

@@ -1,0 +1,129 @@
+//! The requesting side, for one key: live contracts, health, and the pick.
+
+mod health;
+mod pick;
+mod record;
+mod standing;
+mod store;
+mod weigh;
+
+use core::marker::PhantomData;
+
+use heapless::Vec;
+
+pub use health::{Cap, Health, Outcome, Tier, UnknownReplica};
+pub use standing::{HealthModel, NoHealth};
+pub use store::{Full, Rejected};
+pub(crate) use store::{Stored, TRANSIT};
+
+use self::record::Record;
+use crate::contract::Contract;
+use crate::policy::{Policy, Rule};
+use crate::select::{self, AliasTable, Sequence, Weight};
+use crate::units::Instant;
+
+/// Chooses among up to `N` replicas of one key.
+///
+/// It needs no protocol: [`insert`](Self::insert) contracts from any source, and
+/// [`pick`](Self::pick). Contracts end by themselves, so there is nothing to sweep.
+///
+/// `Id` is any `Copy + Eq` type, and `N` is at most 65,535. `H` is [`Health`] for a balancer
+/// that learns from outcomes; without it, that takes no memory and no code.
+///
+/// ```
+/// use max_cap::{Balancer, Contract, Duration, Instant, Policy, Rate};
+/// # use rand_xoshiro::{Xoshiro256PlusPlus, rand_core::SeedableRng};
+/// # let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+///
+/// let now = Instant::from_millis(0);
+/// let mut balancer = Balancer::<u32, 16>::new(Policy::MaxCap);
+/// let contract = Contract::new(Rate::per_second(100), Duration::from_secs(300));
+/// balancer.insert(7, contract, now)?;
+/// let first = balancer.pick(now, &mut rng);
+/// let retry = balancer.pick_where(now, &mut rng, |id| Some(*id) != first);
+/// assert_eq!((first, retry), (Some(7), None));
+/// # Ok::<(), max_cap::Full>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Balancer<Id, const N: usize, H: HealthModel = NoHealth, Feed = ByCaller> {
+    /// Until this instant, `weights` and `table` hold. A change moves it to zero.
+    stale_at: Instant,
+    rule: Rule,
+    sequence: Sequence,
+    health: H,
+    // These run in parallel. A replica keeps its slot for as long as it is remembered.
+    ids: Vec<Id, N>,
+    records: Vec<Record<H::State>, N>,
+    weights: Vec<Weight, N>,
+    table: AliasTable<N>,
+    feed: PhantomData<Feed>,
+}
+
+/// Marks a [`Balancer`] whose contracts the caller supplies.
+#[derive(Clone, Copy, Debug)]
+pub enum ByCaller {}
+
+impl<Id: Copy + Eq, const N: usize> Balancer<Id, N> {
+    /// An empty balancer.
+    #[inline(always)]
+    pub const fn new(policy: Policy) -> Self {
+        Self::with_rule(Rule::new(policy), NoHealth)
+    }
+}
+
+impl<Id: Copy + Eq, const N: usize> Balancer<Id, N, Health> {
+    /// An empty balancer that also learns from [`report`](Self::report)ed outcomes.
+    #[inline(always)]
+    pub const fn with_health(policy: Policy, health: Health) -> Self {
+        Self::with_rule(Rule::new(policy), health)
+    }
+}
+
+impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Feed> {
+    #[inline(always)]
+    pub(crate) const fn with_rule(rule: Rule, health: H) -> Self {
+        const { assert!(N <= select::MAX_LEN, "a balancer holds at most 65,535 replicas") };
+        Self {
+            stale_at: Instant::ZERO,
+            rule,
+            sequence: Sequence::new(),
+            health,
+            ids: Vec::new(),
+            records: Vec::new(),
+            weights: Vec::new(),
+            table: AliasTable::new(),
+            feed: PhantomData,
+        }
+    }
+
+    /// The replica's contract, with the life that it has left, if it is live.
+    pub fn get(&self, id: &Id, now: Instant) -> Option<Contract> {
+        self.records.get(self.slot_of(id)?)?.contract(now)
+    }
+
+    /// The live contracts, each with the life that it has left, in no particular order.
+    pub fn contracts(&self, now: Instant) -> impl Iterator<Item = (Id, Contract)> {
+        let slots = self.ids.iter().zip(&self.records);
+        slots.filter_map(move |(&id, record)| Some((id, record.contract(now)?)))
+    }
+
+    /// Whether no contract is live.
+    pub fn is_empty(&self, now: Instant) -> bool {
+        !self.records.iter().any(|record| record.is_live(now))
+    }
+
+    /// When the first of the live contracts ends.
+    pub(crate) fn earliest_end(&self, now: Instant) -> Option<Instant> {
+        self.records.iter().filter(|record| record.is_live(now)).map(|record| record.ends).min()
+    }
+
+    #[inline]
+    pub(crate) fn slot_of(&self, id: &Id) -> Option<usize> {
+        self.ids.iter().position(|held| held == id)
+    }
+
+    #[inline]
+    fn invalidate(&mut self) {
+        self.stale_at = Instant::ZERO;
+    }
+}

@@ -1,0 +1,186 @@
+//! How contracts get into a balancer, and which of two wins.
+
+use core::fmt;
+
+use super::record::Record;
+use super::{Balancer, HealthModel};
+use crate::contract::{Change, Contract, Update, Version};
+use crate::units::{Duration, Instant};
+
+/// The default bound on the time that an update spends on its way, over all its hops.
+pub(crate) const TRANSIT: Duration = Duration::from_secs(10);
+
+/// Every slot of the balancer holds a live contract.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Full;
+
+impl fmt::Display for Full {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("every slot holds a live contract")
+    }
+}
+
+impl core::error::Error for Full {}
+
+/// Why an [`Update`] changed nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Rejected {
+    /// This version is already held.
+    Duplicate,
+    /// A newer version is held.
+    Outdated,
+    /// The contract has no life left.
+    Expired,
+    /// The replica is new, and every slot holds a live contract.
+    Full,
+}
+
+impl fmt::Display for Rejected {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Duplicate => f.write_str("this version is already held"),
+            Self::Outdated => f.write_str("a newer version is held"),
+            Self::Expired => f.write_str("the contract has no life left"),
+            Self::Full => Full.fmt(f),
+        }
+    }
+}
+
+impl core::error::Error for Rejected {}
+
+/// Where an update went.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stored {
+    pub(crate) slot: usize,
+    /// The slot was taken from another replica whose version still had to be remembered.
+    pub(crate) displaced: bool,
+}
+
+impl<Id: Copy + Eq, const N: usize, H: HealthModel> Balancer<Id, N, H> {
+    /// Adds the replica's contract, or replaces the one that it has.
+    ///
+    /// For contracts that may arrive out of order, use [`apply`](Self::apply).
+    ///
+    /// # Errors
+    /// [`Full`] if the replica is new and `N` contracts are live. Nothing changes then.
+    pub fn insert(&mut self, id: Id, contract: Contract, now: Instant) -> Result<(), Full> {
+        let slot = match self.slot_of(&id) {
+            Some(slot) => slot,
+            None => self.claim_slot(id, now, TRANSIT).ok_or(Full)?.slot,
+        };
+        self.write(slot, None, Change::Contract(contract), now);
+        Ok(())
+    }
+
+    /// Ends the replica's contract, and returns it if it was live.
+    pub fn remove(&mut self, id: &Id, now: Instant) -> Option<Contract> {
+        let contract = self.get(id, now)?;
+        self.write(self.slot_of(id)?, None, Change::Delete { remember: Duration::ZERO }, now);
+        Some(contract)
+    }
+
+    /// Takes a contract or a delete if it is newer than what is held. No proof is checked.
+    ///
+    /// A version is remembered until ten seconds after the last contract that it could hide
+    /// has ended, unless a live contract needs the slot. After that any version is new, so a
+    /// replica that restarts with no memory of its epoch is heard again.
+    ///
+    /// # Errors
+    /// Says why nothing changed.
+    pub fn apply<P>(&mut self, update: &Update<Id, P>, now: Instant) -> Result<(), Rejected> {
+        self.store(update, now, TRANSIT).map(drop)
+    }
+}
+
+impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Feed> {
+    #[inline]
+    pub(crate) fn store<P>(
+        &mut self,
+        update: &Update<Id, P>,
+        now: Instant,
+        transit: Duration,
+    ) -> Result<Stored, Rejected> {
+        if matches!(update.change, Change::Contract(c) if c.lifetime() == Duration::ZERO) {
+            return Err(Rejected::Expired);
+        }
+        let stored = match self.slot_of(&update.replica) {
+            Some(slot) => {
+                let held = self.records.get(slot).filter(|held| held.is_remembered(now, transit));
+                match held.map(|held| held.version) {
+                    Some(held) if held > update.version => return Err(Rejected::Outdated),
+                    Some(held) if held == update.version => return Err(Rejected::Duplicate),
+                    _ => Stored { slot, displaced: false },
+                }
+            }
+            None => self.claim_slot(update.replica, now, transit).ok_or(Rejected::Full)?,
+        };
+        self.write(stored.slot, Some(update.version), update.change, now);
+        Ok(stored)
+    }
+
+    /// How many slots have ever been in use.
+    #[inline]
+    pub(crate) fn slots(&self) -> usize {
+        self.ids.len()
+    }
+
+    /// The live contract or remembered delete in a slot, with the life that it has left.
+    #[inline]
+    pub(crate) fn update_at(&self, slot: usize, now: Instant) -> Option<Update<Id>> {
+        let record = self.records.get(slot)?;
+        Some(Update::new(*self.ids.get(slot)?, record.version, record.change(now)?))
+    }
+
+    /// Takes a forgotten slot, else a new one, else the one that is nearest to being forgotten.
+    #[cold]
+    fn claim_slot(&mut self, id: Id, now: Instant, transit: Duration) -> Option<Stored> {
+        let blank = Record::blank(self.health.new_state());
+        let ended = self.records.iter().enumerate().filter(|(_, record)| !record.is_live(now));
+        let reusable = ended
+            .min_by_key(|(_, record)| record.horizon)
+            .map(|(slot, record)| Stored { slot, displaced: record.is_remembered(now, transit) })
+            .filter(|stored| !stored.displaced || self.ids.is_full());
+        if let Some(Stored { slot, .. }) = reusable {
+            *self.ids.get_mut(slot)? = id;
+            *self.records.get_mut(slot)? = blank;
+            return reusable;
+        }
+        let slot = self.ids.len();
+        self.ids.push(id).ok()?;
+        self.records.push(blank).ok()?;
+        self.weights.push(0).ok()?;
+        Some(Stored { slot, displaced: false })
+    }
+
+    #[inline]
+    fn write(&mut self, slot: usize, version: Option<Version>, change: Change, now: Instant) {
+        let Some(record) = self.records.get_mut(slot) else { return };
+        let ends = now + change.lifetime();
+        record.version = version.unwrap_or(record.version);
+        record.horizon = record.horizon.max(ends);
+        let Change::Contract(contract) = change else {
+            record.ends = Instant::ZERO;
+            return self.invalidate();
+        };
+
+        let (was_live, load) = (record.is_live(now), contract.load().into());
+        let same_weight = was_live
+            && record.capacity == contract.capacity()
+            && (record.load == load || !self.rule.reads_load());
+        let ended = core::mem::replace(&mut record.ends, ends);
+        (record.capacity, record.load) = (contract.capacity(), load);
+        if !was_live {
+            self.health.born(&mut record.health, now);
+        }
+        if !same_weight || self.stale_at <= now {
+            self.invalidate();
+        } else if ended == self.stale_at && ended < ends {
+            self.stale_at = self.next_change(now);
+        } else {
+            self.stale_at = self.stale_at.min(ends);
+        }
+    }
+}
