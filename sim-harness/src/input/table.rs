@@ -1,0 +1,94 @@
+//! The data rows of a file whose layout is known.
+
+use std::ops::ControlFlow;
+
+use super::Hints;
+use super::error::{Cause, Fault};
+use super::layout::{IsName, Kind, Layout, has_value};
+use super::rows::{Row, Rows, Skipped};
+
+/// A file's text and its layout. Each pass splits the rows anew, so that none has to be kept.
+pub(super) struct Table<'a> {
+    text: &'a str,
+    pub layout: Layout<'a>,
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn new(text: &'a str, hints: &Hints, is_name: IsName) -> Result<Self, Fault> {
+        // Commas would split these into something that passes for a table.
+        let format = match text.trim().as_bytes() {
+            [b'{' | b'[', .., b'}' | b']'] => "JSON",
+            [b'<', .., b'>'] => "HTML or XML",
+            _ => return Ok(Self { text, layout: Layout::detect(text, hints, is_name)? }),
+        };
+        Err(Cause::Format { format, remedy: "convert it to CSV" }.into())
+    }
+
+    /// The header, or else the first row of data.
+    pub(super) fn top(&self) -> &Row<'a> {
+        self.layout.header.as_ref().unwrap_or_else(|| &self.layout.sample[0])
+    }
+
+    /// The number of columns.
+    pub(super) fn width(&self) -> usize {
+        let widest = || self.layout.sample.iter().map(Row::width).max().unwrap_or(0);
+        self.layout.header.as_ref().map_or_else(widest, Row::width)
+    }
+
+    /// A column's header, which is empty if it has none.
+    pub(super) fn name(&self, column: usize) -> &str {
+        self.layout.header.as_ref().map_or("", |header| header.cell(column))
+    }
+
+    /// What a column mostly holds. `None` stands for text.
+    pub(super) fn kind(&self, column: usize) -> Option<Kind> {
+        self.layout.kinds.get(column).copied().flatten()
+    }
+
+    /// Visits every data row, and counts the other lines.
+    pub(super) fn for_each(
+        &self,
+        mut visit: impl FnMut(&Row) -> Result<(), Cause>,
+    ) -> Result<Skipped, Fault> {
+        self.scan(|row| visit(row).map(ControlFlow::Continue))
+    }
+
+    /// The first answer that `inspect` gives for a data row.
+    pub(super) fn find_map<T>(
+        &self,
+        inspect: impl Fn(&Row) -> Option<T>,
+    ) -> Result<Option<T>, Fault> {
+        let mut found = None;
+        self.scan(|row| {
+            found = inspect(row);
+            Ok(if found.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        })?;
+        Ok(found)
+    }
+
+    fn scan(
+        &self,
+        mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Cause>,
+    ) -> Result<Skipped, Fault> {
+        let Layout { separator, header, .. } = &self.layout;
+        let top = self.top().line;
+        // Joined files repeat their header. A row that repeats a header of numbers may be data.
+        let repeatable = header.as_ref().filter(|header| !has_value(header));
+        let (mut titles, mut headers) = (0, 0);
+        let mut rows = Rows::new(self.text, *separator);
+        while let Some(row) = rows.next_row()? {
+            if row.line < top {
+                titles += 1;
+            } else if row.line == top && header.is_some() {
+                continue;
+            } else if repeatable.is_some_and(|header| header.cells == row.cells) {
+                headers += 1;
+            } else if visit(row).map_err(|cause| cause.at(row.line))?.is_break() {
+                break;
+            }
+        }
+        let mut skipped = rows.skipped();
+        (skipped.titles, skipped.headers) = (titles, headers);
+        Ok(skipped)
+    }
+}
