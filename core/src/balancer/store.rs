@@ -167,7 +167,9 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         };
 
         let (was_live, load) = (record.is_live(now), contract.load().into());
+        // If `now` lags behind the last pick, the table may already have dropped this contract.
         let same_weight = was_live
+            && self.weights.get(slot) != Some(&0)
             && record.capacity == contract.capacity()
             && (record.load == load || !self.rule.reads_load());
         let ended = core::mem::replace(&mut record.ends, ends);

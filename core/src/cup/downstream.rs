@@ -82,14 +82,14 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
     }
 
     /// Queues a slot for every subscriber, ahead of the others if it is `urgent`.
+    ///
+    /// A round that is under way goes on, with the newer update. To start it afresh would starve
+    /// the last subscribers whenever updates come faster than the link takes them.
     #[inline]
     pub(super) fn push(&mut self, slot: usize, urgent: bool, counters: &mut Counters) {
         let under_way = self.untold > 0 && usize::from(self.pushing) == slot;
         if under_way || self.updates.contains(slot) {
             bump(&mut counters.superseded);
-        }
-        if under_way {
-            self.untold = 0;
         }
         if urgent { self.updates.push_front(slot) } else { self.updates.push_back(slot) }
     }

@@ -243,15 +243,17 @@ where
 
     /// The next message to send. Poll at the pace of the link: while a message waits, a newer
     /// update for the same replica replaces it, so the backlog never outgrows the tables.
+    /// Keys take turns, so a busy one cannot silence the others.
     #[inline]
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Transmit<Key, Id, V::Proof>> {
         self.shared.poll_notice().or_else(|| {
             loop {
                 let topic = self.topics.get_mut(self.senders.front()?);
-                match topic.and_then(|topic| topic.poll_transmit(&self.shared, now)) {
-                    Some(transmit) => return Some(transmit),
-                    None => self.senders.pop(),
-                };
+                if let Some(transmit) = topic.and_then(|t| t.poll_transmit(&self.shared, now)) {
+                    self.senders.rotate();
+                    return Some(transmit);
+                }
+                self.senders.pop();
             }
         })
     }
@@ -291,7 +293,7 @@ where
     /// The next part of the response that [`poll_transmit`](Self::poll_transmit) has just begun
     /// or continued, so that one datagram can carry several.
     pub(crate) fn poll_next_part(&mut self, now: Instant) -> Option<Reply<Id, V::Proof>> {
-        let topic = self.topics.get_mut(self.senders.front()?)?;
+        let topic = self.topics.get_mut(self.senders.back()?)?;
         topic.poll_response(&self.shared, now)
     }
 
@@ -332,7 +334,7 @@ where
         if let Some(index) = self.find(&key) {
             return Ok(index);
         }
-        let new = || Topic::new(key, overlay.next_hop(&key), self.rule, self.health, now);
+        let new = || Topic::new(key, overlay.next_hop(&key), self.rule, self.health);
         let len = self.topics.len();
         if len < KEYS {
             self.topics.extend(core::iter::once_with(new));

@@ -25,6 +25,20 @@ impl<const N: usize> SlotQueue<N> {
         self.order.front().map(|&slot| slot.into())
     }
 
+    pub(super) fn back(&self) -> Option<usize> {
+        self.order.back().map(|&slot| slot.into())
+    }
+
+    /// Sends the first slot to the back.
+    #[inline]
+    pub(super) fn rotate(&mut self) {
+        if self.order.len() > 1
+            && let Some(slot) = self.pop()
+        {
+            self.push_back(slot);
+        }
+    }
+
     /// A slot that is already waiting keeps its place.
     #[inline]
     pub(super) fn push_back(&mut self, slot: usize) {

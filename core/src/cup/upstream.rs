@@ -15,8 +15,8 @@ pub(super) struct Upstream<Id, const REPLICAS: usize> {
     pub(super) current: bool,
     /// Until this instant the last answer holds even with no updates.
     pub(super) fresh_until: Instant,
-    /// When the next hop last showed that it knows of this node's interest.
-    pub(super) heard: Instant,
+    /// A lifetime after the next hop last showed that it knows of this node's interest.
+    pub(super) confirmed_until: Instant,
     /// When a subscribed node next looks for missed refreshes.
     pub(super) check_at: Instant,
     /// Idle unless a query is unanswered.
@@ -28,14 +28,14 @@ pub(super) struct Upstream<Id, const REPLICAS: usize> {
 }
 
 impl<Id: Copy, const REPLICAS: usize> Upstream<Id, REPLICAS> {
-    pub(super) const fn new(hop: Hop<Id>, now: Instant) -> Self {
+    pub(super) const fn new(hop: Hop<Id>) -> Self {
         Self {
             hop,
             depth: 0,
             subscribed: false,
             current: false,
             fresh_until: Instant::ZERO,
-            heard: now,
+            confirmed_until: Instant::ZERO,
             check_at: Instant::MAX,
             query: Retry::IDLE,
             query_unsent: false,
@@ -97,11 +97,15 @@ impl<Id: Copy, const REPLICAS: usize> Upstream<Id, REPLICAS> {
         Some(self.resume)
     }
 
-    /// Takes in one part, and returns whether it completes the answer to an open query.
-    pub(super) fn cover(&mut self, part: Part) -> bool {
-        self.depth = part.depth.saturating_add(1);
+    /// Takes in one part of the answer to an open query, and returns the first slot still to come.
+    pub(super) fn cover(&mut self, part: Part) -> Option<usize> {
         if self.query.is_idle() {
-            return false;
+            return None;
+        }
+        self.depth = part.depth.saturating_add(1);
+        // The sender may have more slots than `covered`. Those count only in order.
+        if part.start <= self.resume {
+            self.resume = self.resume.max(part.end);
         }
         for slot in self.covered.iter_mut().take(part.end.into()).skip(part.start.into()) {
             *slot = true;
@@ -109,14 +113,19 @@ impl<Id: Copy, const REPLICAS: usize> Upstream<Id, REPLICAS> {
         while self.covered.get(usize::from(self.resume)) == Some(&true) {
             self.resume = self.resume.saturating_add(1);
         }
-        usize::from(self.resume) >= REPLICAS.min(part.total.into())
+        Some(self.resume.into())
     }
 
     /// When to look again at something that `ends`: `lead` before then, or failing that halfway,
     /// so that a contract that is never refreshed draws about three queries.
     #[inline]
     pub(super) fn check_time(ends: Instant, lead: Duration, now: Instant) -> Instant {
-        let least = lead.in_256ths(64).max(Duration::from_millis(1));
-        (ends - lead).max(now + (ends - now).in_256ths(128).max(least))
+        (ends - lead).max(now + (ends - now).in_256ths(128).max(Self::pause(lead)))
+    }
+
+    /// The least time between two looks. It is never zero, so a host's timer cannot spin.
+    #[inline]
+    pub(super) fn pause(lead: Duration) -> Duration {
+        lead.in_256ths(64).max(Duration::from_millis(1))
     }
 }

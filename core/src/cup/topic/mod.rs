@@ -1,15 +1,17 @@
-//! All that a node holds for one key, and the rules of CUP that act on it.
+//! All that a node holds for one key, and what each message does to it.
+
+mod outbox;
+mod upkeep;
 
 use heapless::Vec;
 
 use super::counters::bump;
 use super::downstream::Downstream;
 use super::handover::Handover;
-use super::message::Reply;
 use super::popularity::Popularity;
 use super::shared::Shared;
 use super::upstream::Upstream;
-use super::{Error, Hop, Message, Part, Transmit};
+use super::{Error, Hop, Part};
 use crate::balancer::{Balancer, HealthModel, NoHealth, Stored};
 use crate::contract::{Change, Update, Version};
 use crate::policy::Rule;
@@ -54,14 +56,14 @@ where
     Proof: Clone,
     H: HealthModel,
 {
-    pub(super) const fn new(key: Key, hop: Hop<Id>, rule: Rule, health: H, now: Instant) -> Self {
+    pub(super) const fn new(key: Key, hop: Hop<Id>, rule: Rule, health: H) -> Self {
         Self {
             key,
             requester: Requester::Absent,
             cache: Balancer::with_rule(rule, health),
             proofs: Vec::new(),
             popularity: Popularity::NONE,
-            upstream: Upstream::new(hop, now),
+            upstream: Upstream::new(hop),
             handover: Handover::new(),
             downstream: Downstream::new(),
         }
@@ -125,7 +127,7 @@ where
         now: Instant,
     ) {
         self.learn(update, shared, now);
-        self.upstream.heard = now;
+        self.upstream.confirmed_until = now + shared.config.lifetime;
         if !(self.upstream.subscribed && self.is_wanted(shared, now)) {
             self.unsubscribe(shared, now);
         }
@@ -141,13 +143,18 @@ where
         if let Some(update) = update {
             self.learn(update, shared, now);
         }
-        if !self.upstream.cover(part) {
-            return;
+        let Some(covered) = self.upstream.cover(part) else { return };
+        // An answer too large for the cache need not be whole, unless it would pass for empty.
+        if covered >= part.total.into() || (covered >= R && !self.cache.is_empty(now)) {
+            self.on_answer(shared, now);
         }
+    }
+
+    fn on_answer(&mut self, shared: &Shared<Key, Id>, now: Instant) {
         let (config, upstream) = (&shared.config, &mut self.upstream);
         let earliest_end = self.cache.earliest_end(now);
         upstream.close_query();
-        upstream.heard = now;
+        upstream.confirmed_until = now + config.lifetime;
         upstream.subscribed = config.pushes_to(upstream.depth);
         upstream.current = upstream.subscribed;
         upstream.fresh_until = match earliest_end {
@@ -180,131 +187,6 @@ where
         {
             self.handover.settle(slot);
         }
-    }
-
-    pub(super) fn on_timeout(&mut self, shared: &mut Shared<Key, Id>, now: Instant) {
-        if self.handover.retry.is_due(now) {
-            bump(&mut shared.counters.publish_retries);
-            let current = |slot| self.cache.update_at(slot, now).is_some();
-            self.handover.repeat(&shared.config, now, current);
-        }
-        if now < self.upstream.deadline() {
-            return;
-        }
-        if self.upstream.query.is_idle() {
-            self.check(shared, now);
-        } else if self.upstream.query.sent < shared.config.query_attempts.get() {
-            bump(&mut shared.counters.query_retries);
-            self.upstream.ask_again(&shared.config, now);
-        } else {
-            bump(&mut shared.counters.timeouts);
-            self.upstream.stop_asking();
-            self.upstream.current &= !self.cache.is_empty(now);
-            self.upstream.check_at = now + shared.repair_lead.in_256ths(64);
-            self.answer(Requester::TimedOut, now);
-        }
-    }
-
-    /// Forgets a neighbour. If it was the next hop, the next [`reroute`](Self::reroute) starts
-    /// afresh even if it names the same peer, which may have restarted with nothing.
-    pub(super) fn on_neighbour_down(&mut self, id: &Id) {
-        self.downstream.unsubscribe(id);
-        if self.next_hop() == Some(*id) {
-            self.upstream.hop = Hop::Unknown;
-        }
-    }
-
-    /// Moves to a new next hop and hands it every contract, so that a new authority learns
-    /// from its neighbours what the old one knew.
-    pub(super) fn reroute(&mut self, hop: Hop<Id>, shared: &mut Shared<Key, Id>, now: Instant) {
-        if hop == self.upstream.hop {
-            return;
-        }
-        self.leave_next_hop(shared);
-        self.handover = Handover::new();
-        if hop == Hop::Authority {
-            self.upstream = Upstream::new(hop, now);
-            self.answer(Requester::Empty, now);
-            return self.downstream.respond();
-        }
-
-        let (config, was_authority) = (&shared.config, self.upstream.is_authority());
-        for slot in (0..self.cache.slots()).filter(|&s| self.cache.update_at(s, now).is_some()) {
-            self.handover.owe(slot, config, now);
-        }
-        let (wanted, upstream) = (self.is_wanted(shared, now), &mut self.upstream);
-        // An open query keeps its count of tries, so that flapping routes cannot defer a timeout.
-        let tries = upstream.query;
-        upstream.close_query();
-        upstream.hop = hop;
-        upstream.current |= was_authority && wanted;
-        if upstream.subscribed || (was_authority && wanted) {
-            upstream.ask(config, now);
-        }
-        if !tries.is_idle() {
-            upstream.query = tries;
-        }
-    }
-
-    pub(super) fn leave_next_hop(&self, shared: &mut Shared<Key, Id>) {
-        if let Some(hop) = self.next_hop().filter(|_| self.upstream.subscribed) {
-            shared.clear_bit(hop, self.key);
-        }
-    }
-
-    /// Queries and publications, then responses, then deletes, then other updates.
-    #[inline]
-    pub(super) fn poll_transmit(
-        &mut self,
-        shared: &Shared<Key, Id>,
-        now: Instant,
-    ) -> Option<Transmit<Key, Id, Proof>> {
-        let key = self.key;
-        if let Some(to) = self.next_hop() {
-            if let Some(resume) = self.upstream.next_query() {
-                return Some(Transmit { to, message: Message::Query { key, resume } });
-            }
-            while let Some(slot) = self.handover.next_slot() {
-                if let Some(update) = self.update_at(slot, now) {
-                    return Some(Transmit { to, message: Message::Publish { key, update } });
-                }
-            }
-        }
-        if let Some(Reply { to, part, update }) = self.poll_response(shared, now) {
-            return Some(Transmit { to, message: Message::Response { key, part, update } });
-        }
-        loop {
-            let (to, slot) = self.downstream.next_update()?;
-            if let Some(update) = self.update_at(slot, now) {
-                return Some(Transmit { to, message: Message::Update { key, update } });
-            }
-        }
-    }
-
-    /// The next part of a response. It ends with the first slot that holds something, and one
-    /// neighbour gets all its parts in a row.
-    #[inline]
-    pub(super) fn poll_response(
-        &mut self,
-        shared: &Shared<Key, Id>,
-        now: Instant,
-    ) -> Option<Reply<Id, Proof>> {
-        let (to, start) = self.downstream.next_response()?;
-        let total = self.cache.slots() as u16;
-        let start = start.min(total);
-        let held = (start..total).find_map(|slot| Some((slot, self.update_at(slot.into(), now)?)));
-        let end = held.as_ref().map_or(total, |(slot, _)| slot.saturating_add(1));
-        self.downstream.responded(&to, (end < total).then_some(end));
-        if end == total && !self.pushes(shared) {
-            self.downstream.unsubscribe(&to);
-        }
-        let part = Part::new(start..end, total, self.upstream.depth);
-        Some(Reply { to, part, update: held.map(|(_, update)| update) })
-    }
-
-    #[inline]
-    fn update_at(&self, slot: usize, now: Instant) -> Option<Update<Id, Proof>> {
-        Some(self.cache.update_at(slot, now)?.with_proof(self.proofs.get(slot)?.clone()))
     }
 
     #[inline]
@@ -371,30 +253,6 @@ where
         }
         (self.upstream.subscribed, self.upstream.current) = (false, false);
         self.upstream.close_query();
-    }
-
-    /// Asks upstream if a refresh is overdue, or the next hop has been silent for a lifetime.
-    fn check(&mut self, shared: &mut Shared<Key, Id>, now: Instant) {
-        if !self.is_wanted(shared, now) {
-            self.unsubscribe(shared, now);
-        } else if self.upstream.current && shared.repair_lead < self.first_lapse(shared, now) - now
-        {
-            self.schedule_check(shared, now);
-        } else {
-            bump(&mut shared.counters.repairs);
-            self.upstream.ask(&shared.config, now);
-        }
-    }
-
-    fn schedule_check(&mut self, shared: &Shared<Key, Id>, now: Instant) {
-        let lapse = self.first_lapse(shared, now);
-        self.upstream.check_at = Upstream::<Id, R>::check_time(lapse, shared.repair_lead, now);
-    }
-
-    /// When the first contract ends, or the subscription has gone a lifetime unconfirmed.
-    fn first_lapse(&self, shared: &Shared<Key, Id>, now: Instant) -> Instant {
-        let unconfirmed = self.upstream.heard + shared.config.lifetime;
-        self.cache.earliest_end(now).map_or(unconfirmed, |end| end.min(unconfirmed))
     }
 
     /// Ends the host's wait: with the live contracts if there are any, else with `otherwise`.
