@@ -106,7 +106,6 @@ pub(crate) struct Series {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Mark {
     Dots,
-    Line,
     LineWithDots,
     /// Series that share an x stand side by side there.
     Bars,
@@ -119,7 +118,7 @@ pub(crate) enum Mark {
 }
 
 /// Replaces the characters that XML forbids or that a terminal would obey.
-fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     let shown = |c: char| match c {
         '\n' | '\t' => c,
         '\u{fffe}' | '\u{ffff}' => char::REPLACEMENT_CHARACTER,

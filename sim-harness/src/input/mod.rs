@@ -26,7 +26,6 @@ use std::path::Path;
 
 use clap::ValueEnum;
 use max_cap::{Duration, Rate};
-use serde::{Deserialize, Serialize};
 
 use error::Fault;
 pub(crate) use error::InputError;
@@ -46,9 +45,8 @@ pub(crate) struct Hints {
 }
 
 /// The unit of times that are written as plain numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum TimeUnit {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(crate) enum TimeUnit {
     /// Seconds.
     S,
     /// Milliseconds.
@@ -81,9 +79,8 @@ impl TimeUnit {
 }
 
 /// How to read a date such as 01/02/2024.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum DateOrder {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(crate) enum DateOrder {
     /// 01/02/2024 is the first of February.
     DayFirst,
     /// 01/02/2024 is the second of January.
@@ -91,9 +88,8 @@ pub enum DateOrder {
 }
 
 /// The mark before a number's fraction. The other one may group thousands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum DecimalMark {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(crate) enum DecimalMark {
     /// As in 1,234.5.
     Point,
     /// As in 1.234,5.

@@ -107,7 +107,7 @@ fn entry(mark: &Mark, pen: Pen, label: &Text) -> Markup {
                 rect x=(SWATCH - 12.0) y=(middle - 6.0) width="12" height="12" fill=(pen.colour) {}
             },
             Mark::LineWithDots | Mark::Intervals(_) => { (line) (dot(SWATCH / 2.0)) },
-            Mark::Line | Mark::Reference | Mark::Context => (line),
+            Mark::Reference | Mark::Context => (line),
         }
         (label.draw(SWATCH + SPACE, 0.0))
     }

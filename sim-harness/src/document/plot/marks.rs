@@ -68,7 +68,7 @@ impl Painter<'_> {
             Mark::Dots if is_cloud(series) => html! {},
             Mark::Dots => pen.dots(&self.dots(series), 5.0),
             Mark::Reference if is_level(series) => self.level(series, pen),
-            Mark::Line | Mark::Context | Mark::Reference => self.line(series, pen),
+            Mark::Context | Mark::Reference => self.line(series, pen),
             Mark::LineWithDots => html! { (self.line(series, pen)) (self.beads(series, pen)) },
             Mark::Intervals(half_widths) => html! {
                 @if !self.frame.has_categories { (self.line(series, pen)) }

@@ -108,7 +108,7 @@ fn bars_share_their_room_only_where_they_share_an_x() {
 
 #[test]
 fn a_reference_of_one_point_does_not_stretch_the_x_axis() {
-    let trace = series("", Mark::Line, &[(600.0, 1.0), (660.0, 1.0)]);
+    let trace = series("", Mark::Context, &[(600.0, 1.0), (660.0, 1.0)]);
     let with_level = figure(vec![vec![trace.clone(), series("", Mark::Reference, &[(0.0, 1.0)])]]);
     assert_eq!(texts(&with_level), texts(&figure(vec![vec![trace]])));
 }
@@ -116,7 +116,7 @@ fn a_reference_of_one_point_does_not_stretch_the_x_axis() {
 #[test]
 fn a_nan_breaks_a_line() {
     let points = [(0.0, 1.0), (1.0, 1.0), (2.0, f64::NAN), (3.0, 1.0), (4.0, 1.0)];
-    let line = paths(&figure(vec![vec![series("", Mark::Line, &points)]]), "stroke", BLUE).concat();
+    let line = paths(&figure(vec![vec![series("", Mark::Context, &points)]]), "stroke", BLUE).concat();
     assert_eq!((line.matches('m').count(), line.matches('l').count()), (2, 2));
 }
 

@@ -1,0 +1,222 @@
+//! A sweep's means and confidence intervals, as a table and as figures.
+
+use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::statistics::Statistics;
+
+use super::sweep::{SweepResults, SweepRun};
+use crate::document::{Attachment, Block, Document, Mark, Scale, Table};
+use crate::error::Result;
+use crate::metrics::{Results, to_json};
+use crate::report::charts::{self, axis, panel, series};
+use crate::report::{classes, figure, measures, section};
+
+struct Measure {
+    /// In file names and CSV headers.
+    name: &'static str,
+    label: &'static str,
+    of: fn(&Results) -> f64,
+}
+
+const MEASURES: [Measure; 6] = [
+    Measure { name: "overloaded", label: "overloaded (%)", of: |r| 100.0 * r.overloaded_share },
+    Measure { name: "worst-class", label: "worst class (%)", of: |r| 100.0 * worst_class(r) },
+    Measure { name: "excess", label: "excess (%)", of: |r| 100.0 * r.excess_share },
+    Measure { name: "lost", label: "lost (%)", of: |r| 100.0 * r.lost_share() },
+    Measure { name: "updates", label: "updates", of: |r| r.update_messages as f64 },
+    Measure { name: "query-hops", label: "query wait (hops)", of: |r| r.mean_query_hops },
+];
+
+fn worst_class(results: &Results) -> f64 {
+    let honest = classes(results).into_iter().filter(|class| !class.members[0].1.liar);
+    honest.map(|class| class.pooled(|replica| replica.overloaded_share)).fold(0.0, f64::max)
+}
+
+/// A mean over seeds, and the half-width of its 95 % interval if there are two or more.
+#[derive(Clone, Copy, Debug)]
+struct Estimate {
+    mean: f64,
+    margin: Option<f64>,
+}
+
+impl Estimate {
+    fn of(samples: &[f64]) -> Self {
+        let count = samples.len() as f64;
+        let student = StudentsT::new(0.0, 1.0, count - 1.0).ok();
+        let margin = student.map(|t| t.inverse_cdf(0.975) * samples.std_dev() / count.sqrt());
+        Self { mean: samples.mean(), margin }
+    }
+
+    /// The margin has the places of the mean.
+    fn text(self) -> String {
+        let mean = figure(self.mean);
+        let places = mean.split_once('.').map_or(0, |(_, fraction)| fraction.len());
+        self.margin.map_or(mean.clone(), |margin| format!("{mean} ± {margin:.places$}"))
+    }
+}
+
+/// One policy at one value.
+#[derive(Debug)]
+struct Row<'a> {
+    runs: &'a [SweepRun],
+    estimates: [Estimate; MEASURES.len()],
+}
+
+impl Row<'_> {
+    fn policy(&self) -> &str {
+        &self.runs[0].case.policy
+    }
+
+    fn value(&self) -> Option<&str> {
+        self.runs[0].case.value.as_deref()
+    }
+
+    fn labels(&self) -> impl Iterator<Item = String> {
+        self.value().into_iter().chain([self.policy()]).map(String::from)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Summary<'a> {
+    sweep: &'a SweepResults,
+    rows: Vec<Row<'a>>,
+}
+
+impl<'a> Summary<'a> {
+    pub(crate) fn new(sweep: &'a SweepResults) -> Self {
+        let alike = |a: &SweepRun, b: &SweepRun| {
+            (&a.case.policy, &a.case.value) == (&b.case.policy, &b.case.value)
+        };
+        let row = |runs: &'a [SweepRun]| {
+            let samples =
+                |m: Measure| runs.iter().map(|run| (m.of)(&run.results)).collect::<Vec<_>>();
+            Row { runs, estimates: MEASURES.map(|measure| Estimate::of(&samples(measure))) }
+        };
+        Self { sweep, rows: sweep.runs.chunk_by(alike).map(row).collect() }
+    }
+
+    /// How to read the table.
+    pub(crate) fn legend(&self) -> String {
+        let seeds = match self.rows[0].runs.len() {
+            1 => "One seed, so there are no confidence intervals.".into(),
+            seeds => format!("Means of {seeds} seeds, with 95 % confidence intervals."),
+        };
+        format!("{seeds} The worst class is the most overloaded class of capacity in each run.")
+    }
+
+    pub(crate) fn table(&self) -> Table {
+        let columns = MEASURES.iter().map(|measure| measure.label.into());
+        let rows =
+            self.rows.iter().map(|row| row.labels().chain(row.estimates.map(Estimate::text)));
+        self.tabulate("comparison", columns, rows)
+    }
+
+    pub(crate) fn document(&self) -> Result<Document> {
+        let scenario = self.sweep.scenario()?.to_toml();
+        let attach = |name: &str, content| Attachment { name: name.into(), content };
+        Ok(Document {
+            title: "A comparison".into(),
+            notice: None,
+            sections: vec![
+                section("Summary", [Block::Text(self.legend()), Block::Table(self.table())]),
+                section("Figures", (0..MEASURES.len()).map(|measure| self.figure(measure))),
+                section("Scenario", [Block::Code(scenario.clone())]),
+                measures(),
+            ],
+            attachments: vec![
+                attach("scenario.toml", scenario),
+                attach("sweep.json", to_json(self.sweep)),
+                attach("means.csv", self.means().to_csv()),
+                attach("runs.csv", self.runs().to_csv()),
+            ],
+        })
+    }
+
+    /// The table as plain numbers.
+    fn means(&self) -> Table {
+        let columns = MEASURES.iter().flat_map(|m| [m.label.into(), format!("{} margin", m.label)]);
+        let cells =
+            |e: Estimate| [e.mean.to_string(), e.margin.map_or(String::new(), |m| m.to_string())];
+        let rows = self
+            .rows
+            .iter()
+            .map(|row| row.labels().chain(row.estimates.into_iter().flat_map(cells)));
+        self.tabulate("means", columns, rows)
+    }
+
+    fn runs(&self) -> Table {
+        let columns = ["seed"].into_iter().chain(MEASURES.map(|m| m.label)).map(String::from);
+        let rows = self.rows.iter().flat_map(|row| {
+            row.runs.iter().map(move |run| {
+                let values = MEASURES.map(|measure| (measure.of)(&run.results).to_string());
+                row.labels().chain([run.case.seed.to_string()]).chain(values)
+            })
+        });
+        self.tabulate("runs", columns, rows)
+    }
+
+    fn tabulate(
+        &self,
+        name: &str,
+        columns: impl Iterator<Item = String>,
+        rows: impl Iterator<Item = impl Iterator<Item = String>>,
+    ) -> Table {
+        let labels = self.sweep.varied.iter().cloned().chain(["policy".into()]);
+        let (columns, rows) = (labels.chain(columns).collect(), rows.map(Vec::from_iter).collect());
+        Table { name: name.into(), columns, rows }
+    }
+
+    /// Against the varied setting, with a series for each policy, or else against the policies.
+    fn figure(&self, measure: usize) -> Block {
+        let place = |row: &Row<'_>| row.value().unwrap_or(row.policy()).to_owned();
+        let line = |row: &Row<'_>| row.value().map_or("", |_| row.policy()).to_owned();
+        let places = distinct(self.rows.iter().map(place));
+        let numbers: Option<Vec<f64>> = places.iter().map(|place| place.parse().ok()).collect();
+        // Two values read better as two groups than as a line between them.
+        let numbers = numbers.filter(|all| all.len() > 2 && all.is_sorted());
+        let x_of = |row: &Row<'_>| {
+            let index = places.iter().position(|known| *known == place(row)).unwrap_or_default();
+            numbers.as_ref().map_or(index as f64, |numbers| numbers[index])
+        };
+        let lines = distinct(self.rows.iter().map(line)).into_iter().map(|label| {
+            let rows = self.rows.iter().filter(|row| line(row) == label);
+            let margins = rows.clone().map(|row| row.estimates[measure].margin.unwrap_or(0.0));
+            let points = rows.map(|row| (x_of(row), row.estimates[measure].mean));
+            series(&label, Mark::Intervals(margins.collect()), points)
+        });
+        let scale =
+            if numbers.is_some() { Scale::Linear } else { Scale::Categories(places.clone()) };
+        let x = axis(self.sweep.varied.as_deref().unwrap_or("policy"), scale);
+
+        let means = self.rows.iter().map(|row| row.estimates[measure].mean);
+        let (least, most) = (Statistics::min(means.clone()), Statistics::max(means));
+        let scale = if least > 0.0 && most > 30.0 * least { Scale::Log } else { Scale::Linear };
+        let Measure { name, label, .. } = MEASURES[measure];
+        charts::figure(
+            [name, label, &self.legend()],
+            [x, axis(label, scale)],
+            vec![panel("", lines)],
+        )
+    }
+}
+
+/// The items in the order in which they first appear.
+fn distinct(items: impl Iterator<Item = String>) -> Vec<String> {
+    items.fold(Vec::new(), |mut seen, item| {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+        seen
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_interval_is_students_and_one_seed_has_none() {
+        // The standard error is 0.707, and t for four degrees of freedom is 2.776.
+        assert_eq!(Estimate::of(&[1.0, 2.0, 3.0, 4.0, 5.0]).text(), "3.00 ± 1.96");
+        assert_eq!(Estimate::of(&[7.0]).text(), "7.00");
+    }
+}

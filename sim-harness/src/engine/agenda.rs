@@ -1,0 +1,137 @@
+//! The future: events in order of time.
+
+use std::cmp::Ordering;
+use std::collections::{BinaryHeap, VecDeque};
+
+use max_cap::cup::Message;
+use max_cap::{Instant, Outcome, Update};
+
+use crate::allocator::ReplicaId;
+use crate::overlay::NodeId;
+use crate::workload::KeyId;
+
+/// A message on its way.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Packet {
+    pub(super) arrives: Instant,
+    pub(super) from: NodeId,
+    pub(super) to: NodeId,
+    pub(super) message: Message<KeyId, u32>,
+}
+
+/// What can happen to one node.
+#[derive(Clone, Debug)]
+pub(super) enum Input {
+    Packet(Box<Packet>),
+    Datagram { from: NodeId, bytes: Box<[u8]> },
+    Timer,
+    Publish(KeyId, Box<Update<u32>>),
+    RouteChange,
+    NeighbourDown(NodeId),
+}
+
+/// A request that has been sent to at least one replica.
+#[derive(Clone, Debug)]
+pub(super) struct Attempt {
+    pub(super) node: NodeId,
+    pub(super) key: KeyId,
+    pub(super) tried: Vec<ReplicaId>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Event {
+    Node(NodeId, Input),
+    Request(KeyId),
+    /// The peer learns how its latest try went.
+    Outcome(Box<Attempt>, Outcome),
+    ReplicaTimer(ReplicaId),
+    ExtraneousLoad,
+    ReplicaChurn,
+    Turnover(Move),
+    End,
+}
+
+/// A change in the set of nodes.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Move {
+    Join,
+    Leave,
+    Crash,
+    CrashAuthority,
+    Takeover(NodeId),
+}
+
+/// Nearly all events are packets, and with one delay for all hops they come due in the order in
+/// which they were sent. Those wait in a plain queue, the lane, and only the rest in a heap.
+#[derive(Debug)]
+pub(super) struct Agenda {
+    lane: VecDeque<Packet>,
+    heap: BinaryHeap<Entry>,
+    /// When the top of the heap is due.
+    next_at: Instant,
+    scheduled: u64,
+}
+
+impl Agenda {
+    pub(super) fn new() -> Self {
+        Self { lane: VecDeque::new(), heap: BinaryHeap::new(), next_at: Instant::MAX, scheduled: 0 }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.lane.len() + self.heap.len()
+    }
+
+    /// Events of one instant happen in the order in which they were scheduled.
+    pub(super) fn schedule(&mut self, at: Instant, event: Event) {
+        self.scheduled += 1;
+        self.next_at = self.next_at.min(at);
+        self.heap.push(Entry { at, number: self.scheduled, event });
+    }
+
+    /// The packet must arrive no earlier than any that is in the lane.
+    #[inline]
+    pub(super) fn push_lane(&mut self, packet: Packet) {
+        self.lane.push_back(packet);
+    }
+
+    /// The next packet of the lane, unless some other event comes before it.
+    #[inline]
+    pub(super) fn pop_lane(&mut self) -> Option<Packet> {
+        if self.lane.front()?.arrives <= self.next_at { self.lane.pop_front() } else { None }
+    }
+
+    /// The next event, once [`pop_lane`](Self::pop_lane) has nothing.
+    pub(super) fn pop(&mut self) -> Option<(Instant, Event)> {
+        let Entry { at, event, .. } = self.heap.pop()?;
+        self.next_at = self.heap.peek().map_or(Instant::MAX, |next| next.at);
+        Some((at, event))
+    }
+}
+
+#[derive(Debug)]
+struct Entry {
+    at: Instant,
+    number: u64,
+    event: Event,
+}
+
+/// The earliest is the greatest, and so the top of the heap.
+impl Ord for Entry {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (other.at, other.number).cmp(&(self.at, self.number))
+    }
+}
+
+impl PartialOrd for Entry {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Entry {
+    fn eq(&self, other: &Self) -> bool {
+        self.number == other.number
+    }
+}
+
+impl Eq for Entry {}

@@ -1,0 +1,111 @@
+//! Refuses at once a run that would not fit in memory, or not end in hours.
+
+use max_cap::{Duration, Policy, Share};
+
+use super::agenda::Packet;
+use super::links::mean_hop_delay;
+use super::peers::{KEY_TABLE, REPLICAS_WITH_KEYS, Size};
+use crate::error::{Error, Result};
+use crate::scenario::Setup;
+
+const MAX_EVENTS: f64 = 1e11;
+const MAX_GIB: f64 = 16.0;
+const GIB: f64 = (1 << 30) as f64;
+
+/// A node's zone, its neighbours and its timers, in bytes.
+const BESIDE_A_NODE: f64 = 600.0;
+/// An event in the heap and what it points to, in bytes.
+const AN_EVENT: f64 = (size_of::<Packet>() + 64) as f64;
+
+/// What a run will take, roughly.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cost {
+    pub(crate) events: f64,
+    bytes: f64,
+}
+
+impl Cost {
+    /// # Errors
+    /// If the run is over a limit.
+    pub(crate) fn of(setup: &Setup) -> Result<Self> {
+        let size = size(setup);
+        if size.keys > 1 && size.replicas > REPLICAS_WITH_KEYS {
+            return Err(Error::input(format!(
+                "with several keys the limit is {REPLICAS_WITH_KEYS} replicas, counting those that \
+                 left within a lifetime, and this run has {}",
+                size.replicas
+            )));
+        }
+        let Self { events, bytes } = Self::estimate(setup, size);
+        if events > MAX_EVENTS {
+            return Err(Error::input(format!(
+                "this run would have about {events:.0e} events, and the limit is {MAX_EVENTS:e}; \
+                 try a shorter duration, fewer nodes, less demand or a longer update-period"
+            )));
+        }
+        if bytes > MAX_GIB * GIB {
+            return Err(Error::input(format!(
+                "this run would need about {:.0} GiB of memory, and the limit is {MAX_GIB}; try \
+                 fewer nodes, replicas or keys",
+                bytes / GIB
+            )));
+        }
+        Ok(Self { events, bytes })
+    }
+
+    /// How many runs like this one fit in memory together.
+    pub(crate) fn at_once(&self) -> usize {
+        (MAX_GIB * GIB / self.bytes).max(1.0) as usize
+    }
+
+    fn estimate(setup: &Setup, size: Size) -> Self {
+        let (secs, requests) = (setup.duration.as_secs_f64(), setup.expected_requests());
+        let (initial, turnover) = (setup.nodes as f64, setup.turnover);
+        let over_the_run = |share: Share| share.as_f64() * initial * secs / 60.0;
+        let gone = over_the_run(turnover.leaves) + over_the_run(turnover.crashes);
+        let nodes = initial + (over_the_run(turnover.joins) - gone).max(0.0);
+        let dimensions = setup.dimensions as f64;
+        let hops = dimensions / 4.0 * nodes.powf(1.0 / dimensions);
+        let hop = mean_hop_delay(&setup.links).as_secs_f64();
+
+        let (replicas, keys) = ((setup.serving + setup.liars) as f64, setup.keys as f64);
+        let asked = setup.dispatchers.map_or(requests, |count| requests.min(count as f64 * keys));
+        let trees = (nodes * keys.min(KEY_TABLE as f64)).min(asked * (1.0 + hops));
+        let updates_a_second = replicas / update_gap(setup).as_secs_f64();
+        let messages_a_second = updates_a_second * (trees + keys * (1.0 + 2.0 * hops));
+        let lead_in = 4.0 * hops * hop;
+        let events = requests * (1.0 + f64::from(setup.retries.is_some()))
+            + messages_a_second * (secs + lead_in)
+            + trees * replicas
+            + (over_the_run(turnover.joins) + gone) * replicas
+            + keys * nodes;
+
+        let response_time = hop * (1.0 + hops)
+            + if setup.health || setup.allocator.is_rival() { 10.0 } else { 0.0 };
+        let in_flight = messages_a_second * hop + requests.min(requests / secs * response_time);
+        let bytes =
+            nodes * (size.peers().node_size() as f64 + BESIDE_A_NODE) + in_flight * AN_EVENT;
+        Self { events, bytes }
+    }
+}
+
+/// The time between one replica's updates.
+fn update_gap(setup: &Setup) -> Duration {
+    let config = setup.replica;
+    let gap = match config.policy {
+        Policy::AvailCap | Policy::InvLoad(_) => config.update_period,
+        _ if setup.extraneous > Share::ZERO => config.update_period.max(Duration::from_secs(1)),
+        Policy::Headroom(_) => Duration::from_secs(60),
+        _ => config.lifetime,
+    };
+    gap.min(config.lifetime).min(setup.churn.map_or(Duration::MAX, |churn| churn.period))
+}
+
+/// Room for the live replicas, and for the deletes that must be remembered beside them.
+pub(super) fn size(setup: &Setup) -> Size {
+    let remembered = setup.churn.map_or(0, |churn| {
+        churn.count * (setup.replica.lifetime.as_micros() / churn.period.as_micros() + 2) as usize
+    });
+    let replicas = setup.capacities.len().min(setup.serving + setup.liars + remembered);
+    Size { keys: setup.keys, replicas, health: setup.health && !setup.allocator.is_rival() }
+}

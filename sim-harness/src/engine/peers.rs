@@ -1,0 +1,274 @@
+//! The nodes: each is the core's state machine, of a size that suits the scenario.
+//!
+//! The core's sizes are fixed when it is compiled, so a few are built in, behind one trait.
+
+use max_cap::cup::{self, Cache, Config, Lookup, Node, Unverified};
+use max_cap::{Contract, Health, HealthModel, Instant, NoHealth, Outcome};
+
+use super::agenda::{Event, Input, Packet};
+use super::world::World;
+use crate::allocator::ReplicaId;
+use crate::overlay::NodeId;
+use crate::random::Generator;
+use crate::scenario::keys::MAX_REPLICAS;
+use crate::scenario::values::Selection;
+use crate::workload::KeyId;
+
+/// The keys that a node holds at once, when there are several.
+pub(super) const KEY_TABLE: usize = 32;
+/// The most replicas of a key, live or remembered, when there are several keys.
+pub(super) const REPLICAS_WITH_KEYS: usize = 128;
+/// More than any node has below it in a CAN of the sizes that can be run, but for rare ones.
+const NEIGHBOURS: usize = 64;
+
+/// What the nodes must have room for.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Size {
+    pub(super) keys: usize,
+    pub(super) replicas: usize,
+    pub(super) health: bool,
+}
+
+impl Size {
+    /// No nodes yet, of the smallest size that is enough.
+    pub(super) fn peers(self) -> Box<dyn Peers> {
+        if self.health { self.with(Health::new()) } else { self.with(NoHealth) }
+    }
+
+    fn with<H: Learner>(self, health: H) -> Box<dyn Peers> {
+        match (self.keys, self.replicas) {
+            (1, ..=16) => Fleet::<1, 16, H>::boxed(health),
+            (1, ..=128) => Fleet::<1, 128, H>::boxed(health),
+            (1, _) => Fleet::<1, { MAX_REPLICAS as usize }, H>::boxed(health),
+            (_, ..=16) => Fleet::<KEY_TABLE, 16, H>::boxed(health),
+            _ => Fleet::<KEY_TABLE, REPLICAS_WITH_KEYS, H>::boxed(health),
+        }
+    }
+}
+
+/// Each call also sends what the node has to send, sets its timer, and notes its answers.
+pub(super) trait Peers {
+    /// The memory of one node, in bytes.
+    fn node_size(&self) -> usize;
+    /// Makes room for `nodes`, whose datagrams are at most so long if they encode their messages.
+    fn prepare(&mut self, nodes: usize, datagram: Option<usize>);
+    /// Starts a node with nothing, at a used index or at the next one.
+    fn start(&mut self, node: NodeId, config: Config, world: &mut World<'_>);
+    /// Stops a node, and adds its counters to the totals.
+    fn stop(&mut self, node: NodeId, world: &mut World<'_>);
+    fn is_up(&self, node: NodeId) -> bool;
+    /// Delivers the lane's packets until a wait ends or another event is due.
+    fn deliver(&mut self, world: &mut World<'_>);
+    fn handle(&mut self, node: NodeId, input: Input, world: &mut World<'_>);
+    /// Whether the node's cache has the answer.
+    fn request(
+        &mut self,
+        node: NodeId,
+        key: KeyId,
+        world: &mut World<'_>,
+    ) -> Result<bool, cup::Error>;
+    fn cache(&mut self, node: NodeId, key: KeyId) -> Option<&mut dyn Picker>;
+}
+
+/// A node's cache of one key.
+pub(super) trait Picker {
+    fn choose(
+        &mut self,
+        selection: Selection,
+        tried: &[ReplicaId],
+        now: Instant,
+        generator: &mut Generator,
+    ) -> Option<ReplicaId>;
+    fn list(&self, now: Instant, offers: &mut Vec<(ReplicaId, Contract)>);
+    /// Returns whether the outcome ejected the replica.
+    fn learn(&mut self, replica: ReplicaId, outcome: Outcome, now: Instant) -> bool;
+}
+
+trait Learner: HealthModel + 'static {
+    fn learn<const R: usize>(_: &mut Cache<u32, R, Self>, _: u32, _: Outcome, _: Instant) -> bool {
+        false
+    }
+}
+
+impl Learner for NoHealth {}
+
+impl Learner for Health {
+    fn learn<const R: usize>(
+        cache: &mut Cache<u32, R, Self>,
+        replica: u32,
+        outcome: Outcome,
+        now: Instant,
+    ) -> bool {
+        let was_ejected = cache.is_ejected(&replica);
+        cache.report(&replica, outcome, now);
+        !was_ejected && cache.is_ejected(&replica)
+    }
+}
+
+impl<const R: usize, H: Learner> Picker for Cache<u32, R, H> {
+    fn choose(
+        &mut self,
+        selection: Selection,
+        tried: &[ReplicaId],
+        now: Instant,
+        generator: &mut Generator,
+    ) -> Option<ReplicaId> {
+        let pick = match (tried, selection) {
+            ([], Selection::Random) => self.pick(now, generator),
+            ([], Selection::Smooth) => self.pick_smooth(now, generator),
+            _ => self.pick_where(now, generator, |&id| !tried.contains(&ReplicaId(id))),
+        };
+        pick.map(ReplicaId)
+    }
+
+    fn list(&self, now: Instant, offers: &mut Vec<(ReplicaId, Contract)>) {
+        offers.extend(self.contracts(now).map(|(id, contract)| (ReplicaId(id), contract)));
+    }
+
+    fn learn(&mut self, replica: ReplicaId, outcome: Outcome, now: Instant) -> bool {
+        H::learn(self, replica.0, outcome, now)
+    }
+}
+
+struct Peer<const K: usize, const R: usize, H: Learner> {
+    is_up: bool,
+    /// When the earliest timer that is in the agenda is due.
+    timer: Instant,
+    node: Node<KeyId, u32, K, R, NEIGHBOURS, Unverified, H>,
+}
+
+impl<const K: usize, const R: usize, H: Learner> Peer<K, R, H> {
+    /// `buffer` is empty unless messages are encoded.
+    #[inline(always)]
+    fn flush(&mut self, id: NodeId, buffer: &mut [u8], world: &mut World<'_>) {
+        if buffer.is_empty() {
+            while let Some(transmit) = self.node.poll_transmit(world.now) {
+                world.send(id, transmit);
+            }
+        } else {
+            self.flush_datagrams(id, buffer, world);
+        }
+        while let Some(event) = self.node.poll_event() {
+            world.answers.push((id, event));
+        }
+        if let Some(deadline) = self.node.next_deadline().filter(|&deadline| deadline < self.timer)
+        {
+            self.timer = deadline.max(world.now);
+            world.agenda.schedule(self.timer, Event::Node(id, Input::Timer));
+        }
+    }
+
+    #[inline(never)]
+    fn flush_datagrams(&mut self, id: NodeId, buffer: &mut [u8], world: &mut World<'_>) {
+        while let Some((to, bytes)) =
+            self.node.poll_datagram(world.now, buffer).expect("64 bytes hold any message")
+        {
+            world.send_datagram(id, to, bytes);
+        }
+    }
+}
+
+struct Fleet<const K: usize, const R: usize, H: Learner> {
+    peers: Vec<Peer<K, R, H>>,
+    health: H,
+    buffer: Vec<u8>,
+}
+
+impl<const K: usize, const R: usize, H: Learner> Fleet<K, R, H> {
+    fn boxed(health: H) -> Box<dyn Peers> {
+        Box::new(Self { peers: Vec::new(), health, buffer: Vec::new() })
+    }
+
+    /// Keeps [`Peer::flush`] to one copy outside the loop that matters.
+    #[inline(never)]
+    fn flush(&mut self, id: NodeId, world: &mut World<'_>) {
+        self.peers[id as usize].flush(id, &mut self.buffer, world);
+    }
+}
+
+impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
+    fn node_size(&self) -> usize {
+        size_of::<Peer<K, R, H>>()
+    }
+
+    fn prepare(&mut self, nodes: usize, datagram: Option<usize>) {
+        self.peers.reserve_exact(nodes);
+        self.buffer = vec![0; datagram.unwrap_or(0)];
+    }
+
+    fn start(&mut self, id: NodeId, config: Config, world: &mut World<'_>) {
+        let node = Node::with(config, id.into(), Unverified::new(), self.health);
+        let peer = Peer { is_up: true, timer: Instant::MAX, node };
+        match self.peers.get_mut(id as usize) {
+            Some(used) => *used = peer,
+            None => self.peers.push(peer),
+        }
+        world.network.place(id);
+        world.live.push(id);
+    }
+
+    fn stop(&mut self, id: NodeId, world: &mut World<'_>) {
+        let peer = &mut self.peers[id as usize];
+        peer.is_up = false;
+        for (name, count) in peer.node.counters().iter().filter(|&(_, count)| count > 0) {
+            *world.totals.counters.entry(name.into()).or_default() += u64::from(count);
+        }
+    }
+
+    fn is_up(&self, id: NodeId) -> bool {
+        self.peers[id as usize].is_up
+    }
+
+    fn deliver(&mut self, world: &mut World<'_>) {
+        while world.answers.is_empty()
+            && let Some(Packet { arrives, from, to, message }) = world.agenda.pop_lane()
+        {
+            world.advance(arrives, to);
+            let peer = &mut self.peers[to as usize];
+            if peer.is_up {
+                peer.node.handle_message(from, message, arrives, &world.routes(to));
+                peer.flush(to, &mut [], world);
+            }
+        }
+    }
+
+    fn handle(&mut self, id: NodeId, input: Input, world: &mut World<'_>) {
+        let (Peer { is_up: true, timer, node }, now) = (&mut self.peers[id as usize], world.now)
+        else {
+            return;
+        };
+        let routes = world.routes(id);
+        // The node counts whatever it refuses.
+        match input {
+            Input::Packet(packet) => node.handle_message(packet.from, packet.message, now, &routes),
+            Input::Datagram { from, bytes } => _ = node.handle_datagram(from, &bytes, now, &routes),
+            Input::Publish(key, update) => _ = node.publish(key, *update, now, &routes),
+            Input::RouteChange => node.handle_route_change(now, &routes),
+            Input::NeighbourDown(neighbour) => node.handle_neighbour_down(neighbour, now, &routes),
+            Input::Timer if *timer != now => return,
+            Input::Timer => {
+                *timer = Instant::MAX;
+                node.handle_timeout(now, &routes);
+            }
+        }
+        drop(routes);
+        self.flush(id, world);
+    }
+
+    fn request(
+        &mut self,
+        id: NodeId,
+        key: KeyId,
+        world: &mut World<'_>,
+    ) -> Result<bool, cup::Error> {
+        let lookup = self.peers[id as usize].node.request(key, world.now, &world.routes(id))?;
+        let is_ready = matches!(lookup, Lookup::Ready(_));
+        self.flush(id, world);
+        Ok(is_ready)
+    }
+
+    fn cache(&mut self, id: NodeId, key: KeyId) -> Option<&mut dyn Picker> {
+        let peer = Some(&mut self.peers[id as usize]).filter(|peer| peer.is_up)?;
+        Some(peer.node.cache(&key)?)
+    }
+}

@@ -1,0 +1,115 @@
+//! One run, or many on all cores.
+
+use std::cmp::Reverse;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use max_cap::{Duration, Rate};
+use rayon::ThreadPoolBuilder;
+use rayon::iter::{ParallelBridge, ParallelIterator};
+
+use super::recorder::Recorder;
+use super::{Results, Timeline};
+use crate::allocator::ReplicaId;
+use crate::engine::{self, Cost, Factory, Observer};
+use crate::error::{Error, Result};
+use crate::scenario::{Files, Scenario, Setup};
+
+/// The largest nodes are built on the stack before they are moved.
+pub(crate) const STACK: usize = 16 << 20;
+
+/// A run that has been checked, and is within the limits.
+#[derive(Clone, Debug)]
+pub(crate) struct Job {
+    pub(crate) setup: Setup,
+    cost: Cost,
+    /// Whether to keep what the figures over time need.
+    pub(crate) keeps_timeline: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Run {
+    pub(crate) results: Results,
+    /// The total capacity of the replicas that served from the start.
+    pub(crate) promised: Rate,
+    /// Empty unless the job kept it.
+    pub(crate) timeline: Timeline,
+}
+
+impl Job {
+    pub(crate) fn new(scenario: &Scenario, files: &mut Files) -> Result<Self> {
+        let setup = Setup::new(scenario, files)?;
+        Ok(Self { cost: Cost::of(&setup)?, setup, keeps_timeline: false })
+    }
+
+    /// Runs on this thread, and moves `bar` on by the job's estimated events.
+    pub(crate) fn run(&self, outsider: Option<Factory<'_>>, bar: &ProgressBar) -> Run {
+        let setup = &self.setup;
+        let mut timeline = Timeline::new(setup.duration);
+        let kept = self.keeps_timeline.then_some(&mut timeline);
+        let mut watched = Watched {
+            recorder: Recorder::new(setup.capacities.len(), kept),
+            job: self,
+            bar,
+            percent: 0,
+        };
+        let totals = engine::run(setup, outsider, &mut watched);
+        watched.show(Duration::MAX);
+        let results = Results::new(setup, totals, &watched.recorder.finish(setup.duration));
+        Run { results, promised: setup.capacities[..setup.serving].iter().copied().sum(), timeline }
+    }
+
+    fn one_percent(&self) -> u64 {
+        (self.cost.events / 100.0) as u64 + 1
+    }
+}
+
+/// A recorder that also moves a progress bar.
+struct Watched<'a> {
+    recorder: Recorder<'a>,
+    job: &'a Job,
+    bar: &'a ProgressBar,
+    percent: u64,
+}
+
+impl Watched<'_> {
+    fn show(&mut self, at: Duration) {
+        let percent =
+            (at.as_micros().saturating_mul(100) / self.job.setup.duration.as_micros()).min(100);
+        if percent > self.percent {
+            self.bar.inc((percent - self.percent) * self.job.one_percent());
+            self.percent = percent;
+        }
+    }
+}
+
+impl Observer for Watched<'_> {
+    fn capacity(&mut self, replica: ReplicaId, capacity: Option<Rate>, at: Duration) {
+        self.recorder.capacity(replica, capacity, at);
+    }
+
+    fn arrival(&mut self, replica: ReplicaId, at: Duration) {
+        self.show(at);
+        self.recorder.arrival(replica, at);
+    }
+}
+
+/// Runs the jobs, the longest first, and returns them in their own order. Each has one thread,
+/// so the number of threads changes no result. Progress shows only on a terminal.
+pub(crate) fn run_all(jobs: &[Job], threads: Option<usize>) -> Result<Vec<Run>> {
+    let fitting = jobs.iter().map(|job| job.cost.at_once()).min().unwrap_or(1);
+    let threads = threads.unwrap_or_else(rayon::current_num_threads).min(fitting).min(jobs.len());
+    let pool = (ThreadPoolBuilder::new().num_threads(threads.max(1)).stack_size(STACK).build())
+        .map_err(|error| Error::system(format!("cannot start {threads} threads: {error}")))?;
+
+    let style = ProgressStyle::with_template("simulating {wide_bar} {percent} %, {eta} left");
+    let bar = ProgressBar::new(jobs.iter().map(|job| 100 * job.one_percent()).sum())
+        .with_style(style.expect("the template is valid"));
+    let mut order: Vec<(usize, &Job)> = jobs.iter().enumerate().collect();
+    order.sort_by_key(|(_, job)| Reverse(job.one_percent()));
+    let mut runs: Vec<(usize, Run)> = pool.install(|| {
+        order.into_iter().par_bridge().map(|(index, job)| (index, job.run(None, &bar))).collect()
+    });
+    bar.finish_and_clear();
+    runs.sort_by_key(|&(index, _)| index);
+    Ok(runs.into_iter().map(|(_, run)| run).collect())
+}

@@ -1,0 +1,119 @@
+//! The measures, from arrival times alone. They share nothing with the core's load meter.
+
+use max_cap::{Duration, Rate};
+
+use super::timeline::Timeline;
+use crate::allocator::ReplicaId;
+use crate::engine::Observer;
+
+const MICROS: u64 = 1_000_000;
+
+/// What has happened at one replica.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Tally {
+    pub(super) requests: u64,
+    pub(super) overloaded: u64,
+    /// The arrivals beyond capacity, in thousandths.
+    pub(super) excess: u64,
+    /// The requests that it could have served.
+    pub(super) room: f64,
+    capacity: Option<Rate>,
+    capacity_since: Duration,
+    /// The second of the latest arrival, the arrivals in it, and those in the second before.
+    second: u64,
+    current: u64,
+    previous: u64,
+}
+
+impl Tally {
+    fn arrive(&mut self, at: Duration) {
+        let (second, into_second) = (at.as_micros() / MICROS, at.as_micros() % MICROS);
+        if second != self.second {
+            self.previous = if second == self.second + 1 { self.current } else { 0 };
+            (self.second, self.current) = (second, 0);
+        }
+        let capacity = self.capacity.unwrap_or_default().as_thousandths();
+        let earlier = u128::from(self.previous + self.current) * 1_000 * u128::from(MICROS);
+        let allowed = u128::from(capacity) * u128::from(MICROS + into_second);
+        self.overloaded += u64::from(earlier > allowed);
+        self.current += 1;
+        self.requests += 1;
+        self.excess += (self.current * 1_000).saturating_sub(capacity).min(1_000);
+    }
+
+    fn set_capacity(&mut self, capacity: Option<Rate>, at: Duration) {
+        let held = (at - self.capacity_since).as_secs_f64();
+        self.room += self.capacity.unwrap_or_default().as_f64() * held;
+        (self.capacity, self.capacity_since) = (capacity, at);
+    }
+
+    fn during(&self, second: u64) -> (u64, Option<Rate>) {
+        (if second == self.second { self.current } else { 0 }, self.capacity)
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Recorder<'a> {
+    tallies: Vec<Tally>,
+    timeline: Option<&'a mut Timeline>,
+}
+
+impl<'a> Recorder<'a> {
+    pub(super) fn new(replicas: usize, timeline: Option<&'a mut Timeline>) -> Self {
+        Self { tallies: vec![Tally::default(); replicas], timeline }
+    }
+
+    pub(super) fn finish(mut self, duration: Duration) -> Vec<Tally> {
+        self.pass(duration);
+        self.tallies.iter_mut().for_each(|tally| tally.set_capacity(None, duration));
+        self.tallies
+    }
+
+    /// Shows the timeline the seconds that ended by `at`.
+    fn pass(&mut self, at: Duration) {
+        let Some(timeline) = &mut self.timeline else { return };
+        while let Some(second) =
+            timeline.wanted().filter(|&second| second < at.as_micros() / MICROS)
+        {
+            timeline.record(self.tallies.iter().map(|tally| tally.during(second)));
+        }
+    }
+}
+
+impl Observer for Recorder<'_> {
+    fn capacity(&mut self, replica: ReplicaId, capacity: Option<Rate>, at: Duration) {
+        self.pass(at);
+        self.tallies[replica.index()].set_capacity(capacity, at);
+    }
+
+    fn arrival(&mut self, replica: ReplicaId, at: Duration) {
+        self.pass(at);
+        self.tallies[replica.index()].arrive(at);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn tally(capacity: f64, arrival_millis: &[u64]) -> Tally {
+        let mut tally = Tally::default();
+        tally.set_capacity(Some(capacity.try_into().unwrap()), Duration::ZERO);
+        arrival_millis.iter().for_each(|&millis| tally.arrive(Duration::from_millis(millis)));
+        tally
+    }
+
+    #[test]
+    fn overload_looks_back_to_the_start_of_the_previous_second() {
+        // At 1.4 s, three earlier arrivals in 1.4 s are over 2 a second. At 1.5 s they are not.
+        assert_eq!(tally(2.0, &[100, 200, 900, 1_400]).overloaded, 1);
+        assert_eq!(tally(2.0, &[100, 200, 900, 1_500]).overloaded, 0);
+        assert_eq!(tally(1.0, &[100, 200, 300, 2_000]).overloaded, 1);
+    }
+
+    #[test]
+    fn excess_is_what_each_whole_second_has_beyond_capacity() {
+        assert_eq!(tally(2.0, &[100, 200, 900, 1_000, 1_001]).excess, 1_000);
+        assert_eq!(tally(0.6, &[100, 200, 5_000]).excess, 1_400 + 400);
+    }
+}

@@ -1,0 +1,153 @@
+//! What a run reports, and its JSON.
+
+use std::collections::BTreeMap;
+
+use max_cap::{Duration, Rate};
+use serde::{Deserialize, Serialize};
+
+use super::recorder::Tally;
+use crate::engine::{Totals, Traffic};
+use crate::error::Error;
+use crate::scenario::Setup;
+
+/// The version of the JSON that this release writes.
+pub(crate) const VERSION: u32 = 1;
+
+/// The measures of one run. Shares are fractions, and count each request's first attempt.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Results {
+    version: u32,
+    /// The requests that arrived at the peers.
+    pub requests: u64,
+    /// Those that no replica served, after admission and retries where those are on.
+    pub lost: u64,
+    /// The share that reached a replica while it was overloaded: its earlier arrivals since the
+    /// start of the previous whole second, over the time since then, exceeded its capacity.
+    pub overloaded_share: f64,
+    /// The arrivals beyond capacity, summed over whole seconds, as a share of the requests.
+    pub excess_share: f64,
+    /// Every hop of an update pushed down the tree.
+    pub update_messages: u64,
+    /// The events that the simulator handled.
+    pub events: u64,
+    /// The mean route from a node to the authority, at the start.
+    pub mean_hops: f64,
+    /// A hash of the run's events. One release and one scenario give one fingerprint.
+    pub fingerprint: String,
+    /// How long requests arrived for.
+    #[serde(rename = "duration_us")]
+    pub duration: Duration,
+    /// Attempts after the first.
+    pub retries: u64,
+    /// How often a peer ejected a replica.
+    pub ejections: u64,
+    /// The mean wait of a request for its query, counted in hop delays. A cache hit counts as 0.
+    pub mean_query_hops: f64,
+    /// The events that were pending when a request arrived, on average.
+    pub mean_pending_events: f64,
+    /// The overlay messages.
+    pub messages: Traffic,
+    /// Their bytes, if they went through the wire format.
+    pub bytes: Option<u64>,
+    /// The nodes' [`Counters`](max_cap::cup::Counters), summed, where above zero.
+    pub counters: BTreeMap<String, u64>,
+    /// Those that served from the start, then the rest of the pool, then the liars.
+    pub replicas: Vec<ReplicaResults>,
+}
+
+/// The measures of one replica.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ReplicaResults {
+    /// Its capacity before extraneous load, or a liar's claim.
+    pub capacity: Rate,
+    /// The first attempts that reached it.
+    pub requests: u64,
+    /// Those over what it could really have served, or 0 if that is nothing.
+    pub utilization: f64,
+    /// The share of them that came while it was overloaded.
+    pub overloaded_share: f64,
+    /// The share of them that were beyond its capacity.
+    pub excess_share: f64,
+    /// Whether it serves nothing.
+    pub liar: bool,
+}
+
+/// `part` over `whole`, where nothing of nothing is zero.
+pub(crate) fn share(part: f64, whole: f64) -> f64 {
+    if whole > 0.0 { part / whole } else { 0.0 }
+}
+
+impl Results {
+    pub(super) fn new(setup: &Setup, totals: Totals, tallies: &[Tally]) -> Self {
+        let per_request = |sum: f64| share(sum, totals.requests as f64);
+        let sum = |of: fn(&Tally) -> u64| tallies.iter().map(of).sum::<u64>() as f64;
+        let replica = |(index, tally): (usize, &Tally)| ReplicaResults {
+            capacity: setup.capacities[index],
+            requests: tally.requests,
+            utilization: share(tally.requests as f64, tally.room),
+            overloaded_share: share(tally.overloaded as f64, tally.requests as f64),
+            excess_share: share(tally.excess as f64 / 1e3, tally.requests as f64),
+            liar: setup.is_liar(index),
+        };
+        let hops_waited = share(totals.waited.as_secs_f64(), totals.hop_delay.as_secs_f64());
+        Self {
+            version: VERSION,
+            requests: totals.requests,
+            lost: totals.lost,
+            overloaded_share: per_request(sum(|tally| tally.overloaded)),
+            excess_share: per_request(sum(|tally| tally.excess) / 1e3),
+            update_messages: totals.traffic.update,
+            events: totals.events,
+            mean_hops: totals.mean_hops,
+            fingerprint: format!("{:016x}", totals.fingerprint),
+            duration: setup.duration,
+            retries: totals.retries,
+            ejections: totals.ejections,
+            mean_query_hops: per_request(hops_waited),
+            mean_pending_events: per_request(totals.pending as f64),
+            messages: totals.traffic,
+            bytes: setup.links.datagram.map(|_| totals.bytes),
+            counters: totals.counters,
+            replicas: tallies.iter().enumerate().map(replica).collect(),
+        }
+    }
+
+    /// Reads what `run --json` printed, in this release or an earlier one.
+    ///
+    /// # Errors
+    /// If the text is not that, or is of a later version.
+    pub fn from_json(text: &str) -> Result<Self, Error> {
+        from_json(text)
+    }
+
+    /// What `run --json` prints.
+    pub fn to_json(&self) -> String {
+        to_json(self)
+    }
+
+    pub(crate) fn lost_share(&self) -> f64 {
+        share(self.lost as f64, self.requests as f64)
+    }
+}
+
+pub(crate) fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string_pretty(value).expect("results are plain data") + "\n"
+}
+
+/// Looks at the version first, so that a later format is named as such.
+pub(crate) fn from_json<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, Error> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u32,
+    }
+    let unreadable =
+        |error| Error::input(format!("these are not the simulator's results: {error}"));
+    match serde_json::from_str(text).map_err(unreadable)? {
+        Versioned { version: VERSION } => serde_json::from_str(text).map_err(unreadable),
+        Versioned { version } => Err(Error::input(format!(
+            "the results are of version {version}, and this release reads version {VERSION}"
+        ))),
+    }
+}

@@ -1,0 +1,186 @@
+//! Every setting, once: its name, type, default and help. Each is a flag and a scenario key.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use max_cap::{Duration, Rate, Share};
+
+use super::values::{
+    ArrivalSource, Capacities, Contenders, Count, CutOffName, Factor, LatencySource, PolicyName,
+    Selection, Value, Variation,
+};
+use crate::input::{DateOrder, DecimalMark, TimeUnit};
+
+pub(crate) const MAX_NODES: u64 = 4_000_000;
+/// In a run, counting liars and the idle ones of a pool.
+pub(crate) const MAX_REPLICAS: u64 = 2_048;
+/// In a plan, which simulates nothing.
+pub(crate) const MAX_PLANNED_REPLICAS: u64 = 16_384;
+pub(crate) const MAX_DIMENSIONS: u64 = 10;
+
+/// A setting whose value is a `T`. With `DEFAULT` it always has one.
+#[derive(Debug)]
+pub(crate) struct Key<T, const DEFAULT: bool> {
+    pub(crate) name: &'static str,
+    value: PhantomData<T>,
+}
+
+/// A setting, whatever its type.
+#[derive(Debug)]
+pub(crate) struct Setting {
+    pub(crate) name: &'static str,
+    pub(crate) heading: &'static str,
+    pub(crate) placeholder: &'static str,
+    pub(crate) help: &'static str,
+    pub(crate) default: Option<&'static str>,
+    /// Checks a value, and gives the file that it names, if any.
+    pub(crate) check: fn(&str) -> Result<Option<PathBuf>, String>,
+}
+
+macro_rules! settings {
+    (@default) => { None::<&str> };
+    (@default $default:literal) => { Some($default) };
+    ($([$heading:expr] $(
+        $(#[doc = $help:literal])+
+        $key:ident $name:literal <$placeholder:ident>: $type:ty $(= $default:literal)?;
+    )+)+) => {
+        $($(pub(crate) const $key: Key<$type, { settings!(@default $($default)?).is_some() }> =
+            Key { name: $name, value: PhantomData };)+)+
+
+        pub(crate) const SETTINGS: &[Setting] = &[$($(Setting {
+            name: $name,
+            heading: $heading,
+            placeholder: stringify!($placeholder),
+            help: concat!($($help),+),
+            default: settings!(@default $($default)?),
+            check: |text| Ok(<$type>::parse(text)?.file().map(Path::to_path_buf)),
+        },)+)+];
+    };
+}
+
+/// The heading of the settings that only `compare` reads.
+pub(crate) const COMPARISON: &str = "Comparison";
+
+settings! {
+    ["Choosing a replica"]
+    /// max-cap, headroom, avail-cap or inv-load; or a rival: uniform, smooth-wrr,
+    /// smooth-wrr-random-start, edf-wrr, two-choices, least-load, omniscient
+    POLICY "policy" <NAME>: PolicyName = "max-cap";
+    /// random or smooth
+    SELECTION "selection" <MODE>: Selection = "random";
+    /// How often replicas report their load or a new capacity
+    UPDATE_PERIOD "update-period" <TIME>: Duration = "1s";
+    /// The requests a second that headroom plans for, instead of learning them
+    PLANNED_DEMAND "planned-demand" <RATE>: Rate;
+    /// How many replicas inv-load weighs for one pick, instead of all
+    SAMPLE "sample" <COUNT>: Count<1, MAX_REPLICAS>;
+    /// Turns admission on, and tries a refused or failed request this many more times
+    RETRIES "retries" <COUNT>: Count<0, 100>;
+    /// Whether peers eject replicas that keep failing; by default they do with retries
+    HEALTH "health" <BOOL>: bool;
+
+    ["Replicas"]
+    /// Requests a second for each replica: a comma list, or a file
+    CAPACITIES "capacities" <LIST_OR_FILE>: Capacities = "10,1,10,10,10,10,10,100,100,100";
+    /// Draws this many replicas from the capacities
+    REPLICAS "replicas" <COUNT>: Count<1, MAX_PLANNED_REPLICAS>;
+    /// Scales the capacities to this sum
+    TOTAL_CAPACITY "total-capacity" <RATE>: Rate;
+    /// Adds replicas that claim a million times the largest capacity and serve nothing
+    LIARS "liars" <COUNT>: Count<0, MAX_REPLICAS> = "0";
+    /// Each second, other work takes from nothing up to this share of each capacity
+    EXTRANEOUS "extraneous" <SHARE>: Share = "0";
+    /// How many replicas leave, and how many enter, each churn period
+    CHURN "churn" <COUNT>: Count<0, MAX_REPLICAS> = "0";
+    /// When replicas are first replaced, in whole seconds
+    CHURN_START "churn-start" <TIME>: Duration = "600s";
+    /// How often replicas are replaced, in whole seconds
+    CHURN_PERIOD "churn-period" <TIME>: Duration = "60s";
+    /// The replicas that take turns under churn; by default five times those that serve
+    POOL "pool" <COUNT>: Count<2, MAX_REPLICAS>;
+
+    ["Requests"]
+    /// poisson, pareto, or a file of timestamps, which is replayed whole
+    ARRIVALS "arrivals" <KIND_OR_FILE>: ArrivalSource = "poisson";
+    /// Demand over total capacity; by default 0.8, or a file's own pace
+    LOAD "load" <RATIO>: Factor;
+    /// Requests a second, instead of a load
+    DEMAND "demand" <RATE>: Rate;
+    /// How long requests arrive for
+    DURATION "duration" <TIME>: Duration = "3000s";
+    /// The shape of Pareto gaps, above 1; their scale follows from the demand
+    PARETO_SHAPE "pareto-shape" <ALPHA>: Factor = "1.1";
+    /// How many of the nodes receive requests; by default all
+    DISPATCHERS "dispatchers" <COUNT>: Count<1, MAX_NODES>;
+    /// How many keys are asked for. Every replica serves them all
+    KEYS "keys" <COUNT>: Count<1, 10_000> = "1";
+    /// The exponent of the keys' Zipf popularity
+    ZIPF "zipf" <EXPONENT>: Factor = "1";
+    /// Decides all that is left to chance
+    SEED "seed" <NUMBER>: Count<0, { u64::MAX }> = "1";
+
+    ["Network"]
+    /// The peers in the CAN
+    NODES "nodes" <COUNT>: Count<1, MAX_NODES> = "1024";
+    /// The dimensions of the CAN, from 1 to 10
+    DIMENSIONS "dimensions" <COUNT>: Count<1, MAX_DIMENSIONS> = "2";
+    /// One hop's delay, or a file with a matrix of round-trip milliseconds
+    LATENCY "latency" <TIME_OR_FILE>: LatencySource = "50ms";
+    /// Each overlay message takes up to this much longer, so they overtake each other
+    JITTER "jitter" <TIME>: Duration = "0s";
+    /// The share of overlay messages that are dropped
+    LOSS "loss" <SHARE>: Share = "0";
+    /// The share of overlay messages that arrive twice
+    DUPLICATION "duplication" <SHARE>: Share = "0";
+    /// When the two halves of the CAN cannot reach each other, such as 600s..660s
+    PARTITIONS "partitions" <SPANS>: Vec<Range<Duration>>;
+    /// The nodes that join each minute, as a share of those at the start
+    JOINS "joins" <SHARE>: Share = "0";
+    /// The share of the nodes that leave each minute, and say so
+    LEAVES "leaves" <SHARE>: Share = "0";
+    /// The share of the nodes that crash each minute
+    CRASHES "crashes" <SHARE>: Share = "0";
+    /// When the first key's authority crashes
+    CRASH_AUTHORITY "crash-authority" <TIME>: Duration;
+    /// How long neighbours take to notice a crash and take over the zone
+    TAKEOVER "takeover" <TIME>: Duration = "5s";
+
+    ["CUP"]
+    /// How long a contract lives
+    LIFETIME "lifetime" <TIME>: Duration = "300s";
+    /// When a node gives up a key's updates: never, second-chance, linear, logarithmic; or
+    /// plain-caching, which is a push depth of 0
+    CUT_OFF "cut-off" <RULE>: CutOffName = "never";
+    /// The queries a second, for each step of depth, that linear and logarithmic ask for
+    CUT_OFF_RATE "cut-off-rate" <RATE>: Rate = "0.01";
+    /// Updates go at most this many hops from the authority
+    PUSH_DEPTH "push-depth" <HOPS>: Count<0, 65_535>;
+    /// Sends every message through the wire format, and counts bytes
+    WIRE "wire" <BOOL>: bool = "false";
+    /// The longest datagram, in bytes
+    DATAGRAM "datagram" <BYTES>: Count<64, 65_507> = "1200";
+
+    ["Reading files"]
+    /// The column of the arrivals: its name, or its number from 1
+    ARRIVALS_COLUMN "arrivals-column" <COLUMN>: String;
+    /// The unit of arrivals that are plain numbers: s, ms, us or ns
+    ARRIVALS_UNIT "arrivals-unit" <UNIT>: TimeUnit;
+    /// How to read 01/02/2024: day-first or month-first
+    DATE_ORDER "date-order" <ORDER>: DateOrder;
+    /// The column of the capacities: its name, or its number from 1
+    CAPACITIES_COLUMN "capacities-column" <COLUMN>: String;
+    /// The unit of the latency matrix: s, ms, us or ns
+    LATENCY_UNIT "latency-unit" <UNIT>: TimeUnit;
+    /// The mark before a fraction: point or comma
+    DECIMAL_MARK "decimal-mark" <MARK>: DecimalMark;
+
+    [COMPARISON]
+    /// The policies to compare, such as max-cap,headroom,max-cap/smooth
+    POLICIES "policies" <LIST>: Contenders;
+    /// Values of one setting to compare, such as load=0.6,0.8; part them with `;` if they
+    /// hold commas
+    VARY "vary" <KEY_AND_VALUES>: Variation;
+    /// How many seeds each is run with, counting up from the seed
+    SEEDS "seeds" <COUNT>: Count<1, 10_000> = "5";
+}

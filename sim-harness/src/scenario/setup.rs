@@ -1,0 +1,277 @@
+//! A scenario with its files read, its draws made and its settings checked against each other.
+
+use std::num::NonZeroU16;
+use std::ops::Range;
+use std::sync::Arc;
+
+use max_cap::cup::CutOff;
+use max_cap::{Demand, Duration, Policy, Rate, ReplicaConfig, Sample, Share};
+
+use super::keys::{self, MAX_REPLICAS};
+use super::values::{
+    ArrivalSource, Count, CutOffName, Factor, LatencySource, MAX_SPAN, PolicyName, Selection,
+};
+use super::{DEFAULT_LOAD, Files, Scenario, Supply, demand};
+use crate::error::{Error, Result};
+use crate::input::RoundTrips;
+
+const SECOND: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Setup {
+    pub(crate) scenario: Scenario,
+    pub(crate) seed: u64,
+
+    pub(crate) allocator: PolicyName,
+    pub(crate) selection: Selection,
+    /// Its policy is that of the peers too. Under a rival it only decides what is reported.
+    pub(crate) replica: ReplicaConfig,
+    pub(crate) retries: Option<usize>,
+    pub(crate) health: bool,
+
+    /// Of the replicas that serve at the start, then the idle ones of the pool, then the liars.
+    pub(crate) capacities: Vec<Rate>,
+    pub(crate) serving: usize,
+    pub(crate) liars: usize,
+    pub(crate) extraneous: Share,
+    pub(crate) churn: Option<Churn>,
+
+    pub(crate) arrivals: Arrivals,
+    pub(crate) duration: Duration,
+    pub(crate) dispatchers: Option<usize>,
+    pub(crate) keys: usize,
+    pub(crate) zipf: Factor,
+
+    pub(crate) nodes: usize,
+    pub(crate) dimensions: usize,
+    pub(crate) links: Links,
+    pub(crate) turnover: Turnover,
+    pub(crate) cut_off: CutOff,
+    pub(crate) push_depth: Option<u16>,
+}
+
+/// Replicas that leave and enter.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Churn {
+    pub(crate) count: usize,
+    pub(crate) start: Duration,
+    pub(crate) period: Duration,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Arrivals {
+    Poisson(Rate),
+    Pareto {
+        demand: Rate,
+        shape: Factor,
+    },
+    /// Times from the start, each to be multiplied by `stretch`.
+    Trace {
+        times: Arc<Vec<Duration>>,
+        stretch: Factor,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Latency {
+    Fixed(Duration),
+    Matrix(Arc<RoundTrips>),
+}
+
+/// What happens to a message between two nodes.
+#[derive(Clone, Debug)]
+pub(crate) struct Links {
+    pub(crate) latency: Latency,
+    pub(crate) jitter: Duration,
+    pub(crate) loss: Share,
+    pub(crate) duplication: Share,
+    pub(crate) partitions: Vec<Range<Duration>>,
+    /// The longest datagram, if messages are encoded.
+    pub(crate) datagram: Option<usize>,
+}
+
+/// Nodes that come and go. The shares are for each minute.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Turnover {
+    pub(crate) joins: Share,
+    pub(crate) leaves: Share,
+    pub(crate) crashes: Share,
+    pub(crate) crash_authority: Option<Duration>,
+    pub(crate) takeover: Duration,
+}
+
+fn require(holds: bool, otherwise: impl Into<String>) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::input(otherwise)) }
+}
+
+impl Setup {
+    pub(crate) fn new(scenario: &Scenario, files: &mut Files) -> Result<Self> {
+        let mut supply = Supply::new(scenario, files, MAX_REPLICAS)?;
+        let (arrivals, duration) = arrivals(scenario, &supply, files)?;
+        let serving = supply.capacities.len();
+        let churn = churn(scenario, serving)?;
+        let liars = scenario.value(keys::LIARS).0 as usize;
+        let retries = scenario.optional(keys::RETRIES).map(|Count(retries)| retries as usize);
+        let (cut_off, push_depth) = cut_off(scenario);
+        let setup = Self {
+            scenario: scenario.clone(),
+            seed: scenario.value(keys::SEED).0,
+            allocator: scenario.value(keys::POLICY),
+            selection: scenario.value(keys::SELECTION),
+            replica: replica_config(scenario)?,
+            retries,
+            health: scenario.optional(keys::HEALTH).unwrap_or(retries.is_some()),
+            capacities: everyone(scenario, &mut supply, churn, liars)?,
+            serving,
+            liars,
+            extraneous: scenario.value(keys::EXTRANEOUS),
+            churn,
+            arrivals,
+            duration,
+            dispatchers: scenario.optional(keys::DISPATCHERS).map(|Count(count)| count as usize),
+            keys: scenario.value(keys::KEYS).0 as usize,
+            zipf: scenario.value(keys::ZIPF),
+            nodes: scenario.value(keys::NODES).0 as usize,
+            dimensions: scenario.value(keys::DIMENSIONS).0 as usize,
+            links: links(scenario, files)?,
+            turnover: Turnover {
+                joins: scenario.value(keys::JOINS),
+                leaves: scenario.value(keys::LEAVES),
+                crashes: scenario.value(keys::CRASHES),
+                crash_authority: scenario.optional(keys::CRASH_AUTHORITY),
+                takeover: scenario.value(keys::TAKEOVER),
+            },
+            cut_off,
+            push_depth,
+        };
+        let (dispatchers, nodes) = (setup.dispatchers.unwrap_or(0), setup.nodes);
+        require(
+            dispatchers <= nodes,
+            format!("{dispatchers} dispatchers, but only {nodes} nodes"),
+        )?;
+        Ok(setup)
+    }
+
+    pub(crate) fn is_liar(&self, replica: usize) -> bool {
+        replica >= self.capacities.len() - self.liars
+    }
+
+    /// How many requests there will be, on average.
+    pub(crate) fn expected_requests(&self) -> f64 {
+        match &self.arrivals {
+            Arrivals::Poisson(demand) | Arrivals::Pareto { demand, .. } => {
+                demand.as_f64() * self.duration.as_secs_f64()
+            }
+            Arrivals::Trace { times, .. } => times.len() as f64,
+        }
+    }
+}
+
+fn replica_config(scenario: &Scenario) -> Result<ReplicaConfig> {
+    let planned = scenario.optional(keys::PLANNED_DEMAND);
+    let sample = scenario.optional(keys::SAMPLE).and_then(|Count(k)| NonZeroU16::new(k as u16));
+    let mut config = ReplicaConfig::new(match scenario.value(keys::POLICY) {
+        PolicyName::Headroom => Policy::Headroom(planned.map_or(Demand::Learned, Demand::Planned)),
+        PolicyName::AvailCap | PolicyName::LeastLoad => Policy::AvailCap,
+        PolicyName::InvLoad => Policy::InvLoad(sample.map_or(Sample::All, Sample::Of)),
+        _ => Policy::MaxCap,
+    });
+    config.lifetime = scenario.value(keys::LIFETIME);
+    config.update_period = scenario.value(keys::UPDATE_PERIOD);
+    require(config.lifetime >= SECOND, "lifetime must be at least 1s")?;
+    require(config.update_period.as_millis() >= 1, "update-period must be at least 1ms")?;
+    Ok(config)
+}
+
+fn churn(scenario: &Scenario, serving: usize) -> Result<Option<Churn>> {
+    let count = scenario.value(keys::CHURN).0 as usize;
+    let (start, period) = (scenario.value(keys::CHURN_START), scenario.value(keys::CHURN_PERIOD));
+    // The excess share compares each whole second with one capacity.
+    let is_whole = |span: Duration| span.as_micros().is_multiple_of(SECOND.as_micros());
+    require(is_whole(start), "churn-start must be whole seconds")?;
+    require(is_whole(period) && period >= SECOND, "churn-period must be 1 or more whole seconds")?;
+    require(count <= serving, format!("churn replaces {count} replicas, but {serving} serve"))?;
+    Ok((count > 0).then_some(Churn { count, start, period }))
+}
+
+fn everyone(
+    scenario: &Scenario,
+    supply: &mut Supply,
+    churn: Option<Churn>,
+    liars: usize,
+) -> Result<Vec<Rate>> {
+    let mut capacities = supply.capacities.clone();
+    if let Some(Churn { count, .. }) = churn {
+        let serving = capacities.len();
+        let roomy = (5 * serving).min(MAX_REPLICAS as usize - liars).max(serving + count);
+        let pool = scenario.optional(keys::POOL).map_or(roomy, |Count(pool)| pool as usize);
+        let least = serving + count;
+        require(pool >= least, format!("the pool must hold at least {least} replicas"))?;
+        capacities.extend(supply.more(pool - serving));
+    }
+    let largest = capacities.iter().max().map_or(0, |rate| rate.as_thousandths());
+    let claim = Rate::from_thousandths(largest.saturating_mul(1_000_000));
+    capacities.extend(std::iter::repeat_n(claim, liars));
+    let count = capacities.len();
+    require(
+        count as u64 <= MAX_REPLICAS,
+        format!("{count} replicas, with liars and pool, are more than the limit of {MAX_REPLICAS}"),
+    )?;
+    Ok(capacities)
+}
+
+fn arrivals(
+    scenario: &Scenario,
+    supply: &Supply,
+    files: &mut Files,
+) -> Result<(Arrivals, Duration)> {
+    let source = scenario.value(keys::ARRIVALS);
+    if let ArrivalSource::File(path) = source {
+        let times = files.arrivals(&path, scenario)?;
+        return trace(times, demand(scenario, supply, None)?).map_err(|e| e.within(path.display()));
+    }
+    let demand = demand(scenario, supply, Some(DEFAULT_LOAD))?.expect("there is a default");
+    let (duration, shape) = (scenario.value(keys::DURATION), scenario.value(keys::PARETO_SHAPE));
+    require(duration > Duration::ZERO, "duration must be above zero")?;
+    require(shape.0 > 1.0, "pareto-shape must be above 1, or the mean gap is infinite")?;
+    match source {
+        ArrivalSource::Pareto => Ok((Arrivals::Pareto { demand, shape }, duration)),
+        _ => Ok((Arrivals::Poisson(demand), duration)),
+    }
+}
+
+fn trace(times: Arc<Vec<Duration>>, demand: Option<Rate>) -> Result<(Arrivals, Duration)> {
+    let own = times.last().copied().unwrap_or_default().as_secs_f64();
+    let span = demand.map_or(own, |demand| times.len() as f64 / demand.as_f64());
+    require(own > 0.0 || demand.is_none(), "all arrivals are at one time, so no load can be set")?;
+    require(span <= MAX_SPAN.as_secs_f64(), "the arrivals span more than the limit of a year")?;
+    let stretch = Factor(if demand.is_some() { span / own } else { 1.0 });
+    let duration = Duration::from_micros((span * 1e6).ceil() as u64).max(SECOND);
+    Ok((Arrivals::Trace { times, stretch }, duration))
+}
+
+fn links(scenario: &Scenario, files: &mut Files) -> Result<Links> {
+    Ok(Links {
+        latency: match scenario.value(keys::LATENCY) {
+            LatencySource::Fixed(delay) => Latency::Fixed(delay),
+            LatencySource::File(path) => Latency::Matrix(files.latencies(&path, scenario)?),
+        },
+        jitter: scenario.value(keys::JITTER),
+        loss: scenario.value(keys::LOSS),
+        duplication: scenario.value(keys::DUPLICATION),
+        partitions: scenario.optional(keys::PARTITIONS).unwrap_or_default(),
+        datagram: scenario.value(keys::WIRE).then(|| scenario.value(keys::DATAGRAM).0 as usize),
+    })
+}
+
+fn cut_off(scenario: &Scenario) -> (CutOff, Option<u16>) {
+    let depth = scenario.optional(keys::PUSH_DEPTH).map(|Count(depth)| depth as u16);
+    let rate = scenario.value(keys::CUT_OFF_RATE);
+    match scenario.value(keys::CUT_OFF) {
+        CutOffName::Never => (CutOff::Never, depth),
+        CutOffName::SecondChance => (CutOff::SecondChance, depth),
+        CutOffName::Linear => (CutOff::Linear(rate), depth),
+        CutOffName::Logarithmic => (CutOff::Logarithmic(rate), depth),
+        CutOffName::PlainCaching => (CutOff::Never, Some(0)),
+    }
+}
