@@ -14,6 +14,14 @@ struct Subscriber<Id> {
     owed_from: Option<u16>,
 }
 
+impl<Id> Subscriber<Id> {
+    /// A response that has yet to reach the slot will carry the news itself.
+    #[inline]
+    fn needs_telling(&self, slot: u16) -> bool {
+        self.owed_from.is_none_or(|from| slot < from)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Downstream<Id, const REPLICAS: usize, const NEIGHBOURS: usize> {
     /// The slot that is going out now, to the first `untold` subscribers from last to first.
@@ -87,6 +95,9 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
     /// the last subscribers whenever updates come faster than the link takes them.
     #[inline]
     pub(super) fn push(&mut self, slot: usize, urgent: bool, counters: &mut Counters) {
+        if !self.subscribers.iter().any(|known| known.needs_telling(slot as u16)) {
+            return;
+        }
         let under_way = self.untold > 0 && usize::from(self.pushing) == slot;
         if under_way || self.updates.contains(slot) {
             bump(&mut counters.superseded);
@@ -123,8 +134,7 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
             };
             self.untold = index;
             let next = self.subscribers.get(usize::from(index))?;
-            // A response that has yet to reach the slot will carry the news itself.
-            if next.owed_from.is_none_or(|from| self.pushing < from) {
+            if next.needs_telling(self.pushing) {
                 return Some((next.id, self.pushing.into()));
             }
         }

@@ -340,10 +340,8 @@ where
             self.topics.extend(core::iter::once_with(new));
             return Ok(len);
         }
-        let worth = |(index, topic): (usize, &Topic<_, _, _, _, REPLICAS, NEIGHBOURS>)| {
-            Some((topic.worth(now)?, index))
-        };
-        let least = self.topics.iter().enumerate().filter_map(worth).min();
+        let worth = |index| Some((self.topics.get::<usize>(index)?.worth(now)?, index));
+        let least = (0..len).filter_map(worth).min();
         let Some((index, topic)) = least.and_then(|(_, i)| Some((i, self.topics.get_mut(i)?)))
         else {
             return Err(self.shared.counters.note(Error::KeysFull));

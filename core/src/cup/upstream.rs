@@ -22,6 +22,9 @@ pub(super) struct Upstream<Id, const REPLICAS: usize> {
     /// Idle unless a query is unanswered.
     pub(super) query: Retry,
     query_unsent: bool,
+    /// Whether a gap in the answer may be asked for without waiting. Only a retry or progress
+    /// renews it, so a part that never arrives cannot start an endless exchange.
+    may_hurry: bool,
     /// The slots of the answer that have come, and the first that has not.
     covered: [bool; REPLICAS],
     resume: u16,
@@ -39,6 +42,7 @@ impl<Id: Copy, const REPLICAS: usize> Upstream<Id, REPLICAS> {
             check_at: Instant::MAX,
             query: Retry::IDLE,
             query_unsent: false,
+            may_hurry: false,
             covered: [false; REPLICAS],
             resume: 0,
         }
@@ -73,7 +77,12 @@ impl<Id: Copy, const REPLICAS: usize> Upstream<Id, REPLICAS> {
 
     pub(super) fn ask_again(&mut self, config: &Config, now: Instant) {
         self.query.arm(config, now);
-        self.query_unsent = true;
+        (self.query_unsent, self.may_hurry) = (true, true);
+    }
+
+    /// Asks for the rest at once. The timer runs on, so the requester's timeout does not move.
+    pub(super) fn hurry(&mut self) {
+        self.query_unsent |= core::mem::take(&mut self.may_hurry);
     }
 
     /// Stops asking. What has come of the answer still counts towards the next try.
@@ -104,8 +113,8 @@ impl<Id: Copy, const REPLICAS: usize> Upstream<Id, REPLICAS> {
         }
         self.depth = part.depth.saturating_add(1);
         // The sender may have more slots than `covered`. Those count only in order.
-        if part.start <= self.resume {
-            self.resume = self.resume.max(part.end);
+        if (part.start..part.end).contains(&self.resume) {
+            (self.resume, self.may_hurry) = (part.end, true);
         }
         for slot in self.covered.iter_mut().take(part.end.into()).skip(part.start.into()) {
             *slot = true;
@@ -117,7 +126,7 @@ impl<Id: Copy, const REPLICAS: usize> Upstream<Id, REPLICAS> {
     }
 
     /// When to look again at something that `ends`: `lead` before then, or failing that halfway,
-    /// so that a contract that is never refreshed draws about three queries.
+    /// so that a contract that is never refreshed draws at most four queries.
     #[inline]
     pub(super) fn check_time(ends: Instant, lead: Duration, now: Instant) -> Instant {
         (ends - lead).max(now + (ends - now).in_256ths(128).max(Self::pause(lead)))

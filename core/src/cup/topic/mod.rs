@@ -147,6 +147,9 @@ where
         // An answer too large for the cache need not be whole, unless it would pass for empty.
         if covered >= part.total.into() || (covered >= R && !self.cache.is_empty(now)) {
             self.on_answer(shared, now);
+        } else if part.end == part.total {
+            // Back-off at each hop of a long route would add up to more than a requester waits.
+            self.upstream.hurry();
         }
     }
 
@@ -229,7 +232,7 @@ where
             let check_at = Upstream::<Id, R>::check_time(now + lifetime, shared.repair_lead, now);
             self.upstream.check_at = self.upstream.check_at.min(check_at);
         }
-        if !self.downstream.is_empty() && self.pushes(shared) {
+        if self.pushes(shared) {
             self.downstream.push(slot, is_delete, &mut shared.counters);
         }
         Ok(slot)

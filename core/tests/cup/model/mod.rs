@@ -1,0 +1,9 @@
+//! The fake network, and the runs that a string of bytes chooses. The fuzzer shares these files.
+
+pub(crate) mod balancer;
+mod faults;
+mod ledger;
+pub(crate) mod net;
+pub(crate) mod overload;
+pub(crate) mod recovery;
+mod tape;
