@@ -15,9 +15,9 @@ use crate::units::{Duration, Rate};
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Contract {
-    capacity: Rate,
-    load: Load,
-    lifetime: Duration,
+    pub(crate) capacity: Rate,
+    pub(crate) load: Load,
+    pub(crate) lifetime: Duration,
 }
 
 impl Contract {

@@ -114,7 +114,13 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
 
     /// When the first of the live contracts ends.
     pub(crate) fn earliest_end(&self, now: Instant) -> Option<Instant> {
-        self.records.iter().filter(|record| record.is_live(now)).map(|record| record.ends).min()
+        self.numbered_records().map(|(_, record)| record.ends).filter(|&ends| now < ends).min()
+    }
+
+    /// A slice's own iterator divides to find what it has left, and a Cortex-M0 has no divider.
+    #[inline]
+    fn numbered_records(&self) -> impl Iterator<Item = (usize, &Record<H::State>)> {
+        (0..self.records.len()).filter_map(|slot| Some((slot, self.records.get(slot)?)))
     }
 
     #[inline]

@@ -19,7 +19,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         self.refresh(now);
         let slot = match self.rule.sampler() {
             None => self.table.lookup(rng.next_u32()),
-            Some(_) => self.sample(rng, |_| true),
+            Some(_) => self.sample(rng, &mut |_| true),
         };
         self.hand_out(slot?, now)
     }
@@ -127,7 +127,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         mut allow: impl FnMut(usize) -> bool,
     ) -> Option<usize> {
         if self.rule.sampler().is_some() {
-            return self.sample(rng, allow);
+            return self.sample(rng, &mut allow);
         }
         let first = self.table.lookup(rng.next_u32())?;
         if allow(first) {
@@ -136,11 +136,12 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         select::weighted(self.slots(), self.weights_where(allow), rng.next_u64())
     }
 
+    /// Every program links this, whatever its policy, so all filters share one copy.
     #[cold]
     fn sample(
         &self,
         rng: &mut (impl Rng + ?Sized),
-        allow: impl FnMut(usize) -> bool,
+        allow: &mut dyn FnMut(usize) -> bool,
     ) -> Option<usize> {
         let (sampler, size) = self.rule.sampler()?;
         sampler(size, self.slots(), &mut self.weights_where(allow), &mut || rng.next_u64())
@@ -168,7 +169,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn hand_out(&mut self, slot: usize, now: Instant) -> Option<Id> {
         let record = self.records.get_mut(slot);
         if record.is_some_and(|record| self.health.picked(&mut record.health, now)) {

@@ -37,9 +37,11 @@ impl<HealthState> Record<HealthState> {
         now < self.horizon + transit
     }
 
-    #[inline]
+    /// Out of line it links `memcpy`, which takes 600 bytes on a Cortex-M0.
+    #[inline(always)]
     pub(super) fn contract(&self, now: Instant) -> Option<Contract> {
-        let contract = Contract::new(self.capacity, self.ends - now).with_load(self.load);
+        let contract =
+            Contract { capacity: self.capacity, load: self.load, lifetime: self.ends - now };
         self.is_live(now).then_some(contract)
     }
 

@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::record::Record;
 use super::{Balancer, HealthModel};
-use crate::contract::{Change, Contract, Update, Version};
+use crate::contract::{Change, Contract, Update};
 use crate::units::{Duration, Instant};
 
 /// The default bound on the time that an update spends on its way, over all its hops.
@@ -71,14 +71,15 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel> Balancer<Id, N, H> {
             Some(slot) => slot,
             None => self.claim_slot(id, now, TRANSIT).ok_or(Full)?.slot,
         };
-        self.write(slot, None, Change::Contract(contract), now);
+        self.renew(slot, &contract, now);
         Ok(())
     }
 
     /// Ends the replica's contract, and returns it if it was live.
     pub fn remove(&mut self, id: &Id, now: Instant) -> Option<Contract> {
-        let contract = self.get(id, now)?;
-        self.write(self.slot_of(id)?, None, Change::Delete { remember: Duration::ZERO }, now);
+        let slot = self.slot_of(id)?;
+        let contract = self.records.get(slot)?.contract(now)?;
+        self.end(slot, now);
         Some(contract)
     }
 
@@ -96,7 +97,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel> Balancer<Id, N, H> {
 }
 
 impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Feed> {
-    #[inline]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     pub(crate) fn store<P>(
         &mut self,
         update: &Update<Id, P>,
@@ -117,7 +118,13 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
             }
             None => self.claim_slot(update.replica, now, transit).ok_or(Rejected::Full)?,
         };
-        self.write(stored.slot, Some(update.version), update.change, now);
+        if let Some(record) = self.records.get_mut(stored.slot) {
+            record.version = update.version;
+        }
+        match &update.change {
+            Change::Contract(contract) => self.renew(stored.slot, contract, now),
+            Change::Delete { remember } => self.end(stored.slot, now + *remember),
+        }
         Ok(stored)
     }
 
@@ -138,7 +145,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     #[cold]
     fn claim_slot(&mut self, id: Id, now: Instant, transit: Duration) -> Option<Stored> {
         let blank = Record::blank(self.health.new_state());
-        let ended = self.records.iter().enumerate().filter(|(_, record)| !record.is_live(now));
+        let ended = self.numbered_records().filter(|(_, record)| !record.is_live(now));
         let reusable = ended
             .min_by_key(|(_, record)| record.horizon)
             .map(|(slot, record)| Stored { slot, displaced: record.is_remembered(now, transit) })
@@ -155,20 +162,23 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         Some(Stored { slot, displaced: false })
     }
 
-    #[inline]
-    fn write(&mut self, slot: usize, version: Option<Version>, change: Change, now: Instant) {
+    /// Ends the slot's contract, and remembers that at least until `horizon`.
+    fn end(&mut self, slot: usize, horizon: Instant) {
         let Some(record) = self.records.get_mut(slot) else { return };
-        let ends = now + change.lifetime();
-        record.version = version.unwrap_or(record.version);
-        record.horizon = record.horizon.max(ends);
-        let Change::Contract(contract) = change else {
-            record.ends = Instant::ZERO;
-            return self.invalidate();
-        };
+        (record.ends, record.horizon) = (Instant::ZERO, record.horizon.max(horizon));
+        self.invalidate();
+    }
 
-        let (was_live, load) = (record.is_live(now), contract.load().into());
+    #[inline]
+    fn renew(&mut self, slot: usize, contract: &Contract, now: Instant) {
+        let Some(record) = self.records.get_mut(slot) else { return };
+        let ends = now + contract.lifetime();
+        record.horizon = record.horizon.max(ends);
+
+        let (was_live, load) = (record.is_live(now), contract.load);
         // If `now` lags behind the last pick, the table may already have dropped this contract.
-        let same_weight = was_live
+        let table_holds = now < self.stale_at
+            && was_live
             && self.weights.get(slot) != Some(&0)
             && record.capacity == contract.capacity()
             && (record.load == load || !self.rule.reads_load());
@@ -177,7 +187,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         if !was_live {
             self.health.born(&mut record.health, now);
         }
-        if !same_weight || self.stale_at <= now {
+        if !table_holds {
             self.invalidate();
         } else if ended == self.stale_at && ended < ends {
             self.stale_at = self.next_change(now);

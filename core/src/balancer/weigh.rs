@@ -7,7 +7,7 @@ use crate::select::Weight;
 use crate::units::{Instant, Rate, Share};
 
 impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Feed> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn refresh(&mut self, now: Instant) {
         if self.stale_at <= now {
             self.reweigh(now);

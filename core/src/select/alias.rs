@@ -3,6 +3,7 @@ use core::hint::select_unpredictable;
 use heapless::Vec;
 
 use super::Weight;
+use crate::units::{product, quotient};
 
 /// One of `n` equally likely columns. Below `threshold` it is its own; the rest is `alias`'s.
 #[derive(Clone, Copy, Debug)]
@@ -24,10 +25,10 @@ impl<const N: usize> AliasTable<N> {
     }
 
     /// The index that owns `draw`, or `None` if every weight is zero.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lookup(&self, draw: u32) -> Option<usize> {
         // One product gives the column in its high half and a height in its low half.
-        let point = u64::from(draw).wrapping_mul(u64::from(self.columns.len() as u32));
+        let point = product(draw, self.columns.len() as u32);
         let index = (point >> 32) as usize;
         let Column { threshold, alias } = *self.columns.get(index)?;
         Some(select_unpredictable((point as u32) < threshold, index, alias.into()))
@@ -75,8 +76,8 @@ struct Scale {
 impl Scale {
     fn new(full: u64) -> Option<Self> {
         let shift = full.leading_zeros();
-        let top = full.checked_shl(shift)? >> 32;
-        Some(Self { shift, reciprocal: (u64::MAX >> 1).checked_div(top)? })
+        let top = (full.checked_shl(shift)? >> 32) as u32;
+        Some(Self { shift, reciprocal: quotient(u64::MAX >> 1, top)? })
     }
 
     fn threshold(self, mass: u64) -> u32 {

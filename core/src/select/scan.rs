@@ -13,11 +13,11 @@ pub(crate) fn weighted(
     mut weight: impl FnMut(usize) -> Weight,
     draw: u64,
 ) -> Option<usize> {
-    let total = (0..len).map(&mut weight).fold(0, u64::saturating_add);
+    let total = (0..len).map(&mut weight).fold(0, u64::wrapping_add);
     let point = below(total, draw);
     let mut sum = 0u64;
     (0..len).find(|&index| {
-        sum = sum.saturating_add(weight(index));
+        sum = sum.wrapping_add(weight(index));
         point < sum
     })
 }

@@ -1,9 +1,11 @@
 //! Times, rates and shares, all held as integers. Their arithmetic saturates.
 
+mod narrow;
 mod rate;
 mod share;
 mod time;
 
+pub(crate) use narrow::{product, quotient};
 pub use rate::Rate;
 pub use share::Share;
 pub use time::{Duration, Instant, WrappingClock};

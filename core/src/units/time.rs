@@ -122,7 +122,9 @@ macro_rules! saturating {
         impl $trait<$right> for $left {
             type Output = $output;
 
-            #[inline]
+            // Each copy would take some 30 bytes of a microcontroller's flash.
+            #[cfg_attr(target_os = "none", inline(never))]
+            #[cfg_attr(not(target_os = "none"), inline)]
             fn $method(self, other: $right) -> $output {
                 $output(self.0.$with(other.0))
             }

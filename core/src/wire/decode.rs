@@ -186,7 +186,7 @@ impl<'a> Reader<'a> {
         self.take(LEN)?.try_into().map_err(|_| DecodeError::Truncated)
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, len: usize) -> Result<&'a [u8], DecodeError> {
         self.0.split_off(..len).ok_or(DecodeError::Truncated)
     }

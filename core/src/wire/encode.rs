@@ -4,7 +4,7 @@ use super::Field;
 use super::layout::{self, LIFE_IN_SECONDS, LIFE_LEN, NO_RATE, RATE_LEN, VERSION};
 use crate::contract::{Change, Update, Version};
 use crate::cup::{Message, Part};
-use crate::units::{Duration, Rate};
+use crate::units::{Duration, Rate, quotient};
 
 /// Why a message could not be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -181,8 +181,10 @@ fn checked_len<F: Field>(bytes: &[u8]) -> Result<u16, EncodeError> {
 }
 
 fn life(lifetime: Duration) -> u64 {
-    match lifetime.as_millis() {
+    // Not `as_millis`, which would link the compiler's 64-bit division on a microcontroller.
+    let thousands = |number| quotient(number, 1_000).unwrap_or_default();
+    match thousands(lifetime.as_micros()) {
         millis @ ..LIFE_IN_SECONDS => millis,
-        millis => LIFE_IN_SECONDS | (millis / 1_000).min(const { LIFE_IN_SECONDS - 1 }),
+        millis => LIFE_IN_SECONDS | thousands(millis).min(const { LIFE_IN_SECONDS - 1 }),
     }
 }
