@@ -1,0 +1,17 @@
+//! The size of a Max-Cap balancer of 16 replicas.
+
+#![no_std]
+#![no_main]
+
+use core::hint::black_box;
+use core::mem::MaybeUninit;
+
+use max_cap::{Balancer, Policy};
+use max_cap_probes::{REPLICAS, link};
+
+#[cortex_m_rt::entry]
+fn main() -> ! {
+    static mut BALANCER: MaybeUninit<Balancer<u32, REPLICAS>> = MaybeUninit::uninit();
+    black_box(BALANCER.write(Balancer::new(Policy::MaxCap)));
+    max_cap_probes::run(|_| link::balancer())
+}

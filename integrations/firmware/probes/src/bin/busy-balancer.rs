@@ -1,0 +1,26 @@
+//! The balancer at work: each way to change it, and each pick but the keyed one.
+
+#![no_std]
+#![no_main]
+
+use core::hint::black_box;
+use core::mem::MaybeUninit;
+
+use max_cap::{Balancer, Instant, Policy};
+use max_cap_probes::{REPLICAS, workload};
+
+#[cortex_m_rt::entry]
+fn main() -> ! {
+    static mut BALANCER: MaybeUninit<Balancer<u32, REPLICAS>> = MaybeUninit::uninit();
+    max_cap_probes::run(|rng| {
+        let balancer = black_box(BALANCER.write(Balancer::new(Policy::MaxCap)));
+        let now = black_box(Instant::ZERO);
+        workload::fill(balancer, now);
+        assert!(black_box(balancer.remove(&black_box(3), now)).is_some());
+        assert!(black_box(balancer.apply(&workload::update_of(3, 1), now)).is_ok());
+        for _ in 0..black_box(100) {
+            workload::pick_twice(balancer, now, rng);
+            assert!(black_box(balancer.pick_smooth(black_box(now), rng)).is_some());
+        }
+    })
+}
