@@ -1,0 +1,48 @@
+//! The memory that C sets aside for each object.
+//!
+//! The sizes are formulas, so that one header serves every target and every capacity. Each is
+//! an upper bound, which `boundary` holds against the real size at compile time.
+
+/// The capacity that the environment gives at build time, or the header's default.
+const fn capacity(setting: Option<&str>, default: usize) -> usize {
+    let Some(digits) = setting else { return default };
+    match u16::from_str_radix(digits, 10) {
+        Ok(number @ 1..) => number as usize,
+        _ => panic!("MAX_CAP_REPLICAS, MAX_CAP_KEYS and MAX_CAP_NEIGHBOURS are from 1 to 65535"),
+    }
+}
+
+pub(crate) const MAX_CAP_REPLICAS: usize = capacity(option_env!("MAX_CAP_REPLICAS"), 16);
+pub(crate) const MAX_CAP_KEYS: usize = capacity(option_env!("MAX_CAP_KEYS"), 4);
+pub(crate) const MAX_CAP_NEIGHBOURS: usize = capacity(option_env!("MAX_CAP_NEIGHBOURS"), 8);
+
+/// The 64-bit words in a `max_cap_balancer`. Later versions may need more.
+pub const MAX_CAP_BALANCER_WORDS: usize = 28 + 12 * MAX_CAP_REPLICAS;
+
+/// The 64-bit words in a `max_cap_replica`. Later versions may need more.
+pub const MAX_CAP_REPLICA_WORDS: usize = 32;
+
+/// The 64-bit words in a `max_cap_node`. Later versions may need more.
+pub const MAX_CAP_NODE_WORDS: usize =
+    112 + MAX_CAP_KEYS * (64 + 13 * MAX_CAP_REPLICAS + 2 * MAX_CAP_NEIGHBOURS);
+
+/// The requesting side for one key, with no protocol: contracts in, picks out.
+#[repr(C)]
+#[derive(Debug)]
+pub struct max_cap_balancer {
+    opaque: [u64; MAX_CAP_BALANCER_WORDS],
+}
+
+/// The serving side for one key: when to issue a contract, and whether to take a request.
+#[repr(C)]
+#[derive(Debug)]
+pub struct max_cap_replica {
+    opaque: [u64; MAX_CAP_REPLICA_WORDS],
+}
+
+/// One peer's CUP state machine, with a balancer for each key.
+#[repr(C)]
+#[derive(Debug)]
+pub struct max_cap_node {
+    opaque: [u64; MAX_CAP_NODE_WORDS],
+}

@@ -1,0 +1,109 @@
+//! The serving side.
+
+use max_cap::{Duration, Replica};
+use rand_xoshiro::rand_core::SeedableRng;
+
+use crate::balancer::Generator;
+use crate::boundary::{Memory, finish, give, init, input, output, with};
+use crate::config::max_cap_replica_config;
+use crate::contract::max_cap_update;
+use crate::memory::max_cap_replica;
+use crate::status::Status;
+use crate::units::{max_cap_duration, max_cap_id, max_cap_instant, max_cap_rate};
+
+impl Memory for max_cap_replica {
+    type Object = Replica<max_cap_id>;
+
+    const TAG: u64 = u64::from_be_bytes(*b"mc:rplca");
+}
+
+/// Makes a replica whose first update is due at once. `size` is `sizeof *replica`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_init(
+    replica: *mut max_cap_replica,
+    size: usize,
+    config: *const max_cap_replica_config,
+    id: max_cap_id,
+    capacity: max_cap_rate,
+    now: max_cap_instant,
+) -> Status {
+    Status::of(|| unsafe {
+        let (config, capacity) = (input(config)?.try_into()?, capacity.try_into()?);
+        // The one draw sets the phase of its reports, which need only differ between replicas.
+        let mut rng = Generator::seed_from_u64(id);
+        init(replica, size, || Replica::new(id, capacity, config, now.into(), &mut rng))
+    })
+}
+
+/// Changes the capacity. Zero drains the replica.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_set_capacity(
+    replica: *mut max_cap_replica,
+    capacity: max_cap_rate,
+    now: max_cap_instant,
+) -> Status {
+    unsafe { with(replica, |this| capacity.try_into().map(|to| this.set_capacity(to, now.into()))) }
+}
+
+/// Says how much of the capacity other work uses up. The replica promises the rest.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_set_extraneous_load(
+    replica: *mut max_cap_replica,
+    load: max_cap_rate,
+    now: max_cap_instant,
+) -> Status {
+    unsafe {
+        with(replica, |this| load.try_into().map(|to| this.set_extraneous_load(to, now.into())))
+    }
+}
+
+/// Counts a request, and gives `OK` if the contract has room for it, or else `BUSY`.
+///
+/// With both it writes the `wait` until there is room: zero with `OK`, and `UINT64_MAX` while the
+/// replica is drained.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_admit(
+    replica: *mut max_cap_replica,
+    now: max_cap_instant,
+    wait: *mut max_cap_duration,
+) -> Status {
+    unsafe {
+        with(replica, |this| {
+            let wait = output(wait)?.write(Duration::ZERO.into());
+            this.admit(now.into()).map_err(|busy| {
+                *wait = busy.retry_after.unwrap_or(Duration::MAX).into();
+                Status::Busy
+            })
+        })
+    }
+}
+
+/// When an update is next due. Ask again after changing the capacity or the extraneous load.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_next_deadline(
+    replica: *mut max_cap_replica,
+    deadline: *mut max_cap_instant,
+) -> Status {
+    unsafe { with(replica, |this| give(deadline, || Some(this.next_deadline().into()))) }
+}
+
+/// The update that is due, or `NONE`. Hand it to `max_cap_node_publish` or
+/// `max_cap_balancer_apply`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_poll_update(
+    replica: *mut max_cap_replica,
+    now: max_cap_instant,
+    update: *mut max_cap_update,
+) -> Status {
+    unsafe { with(replica, |this| give(update, || this.poll_update(now.into()).map(Into::into))) }
+}
+
+/// Gives the delete to publish, and leaves the replica uninitialized. To come back, use a higher
+/// epoch.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_withdraw(
+    replica: *mut max_cap_replica,
+    update: *mut max_cap_update,
+) -> Status {
+    unsafe { finish(replica, |this| give(update, || Some(this.clone().withdraw().into()))) }
+}
