@@ -53,6 +53,10 @@
 #[cfg(any(test, feature = "proptest"))]
 extern crate std;
 
+#[cfg(doctest)]
+#[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
+struct Readme;
+
 mod balancer;
 mod contract;
 pub mod cup;

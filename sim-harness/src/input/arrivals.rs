@@ -1,6 +1,5 @@
 //! Request times: a column of dates or of numbers, or a web server's access log.
 
-use std::fmt;
 use std::ops::Range;
 
 use max_cap::Duration;
@@ -11,6 +10,7 @@ use super::error::{Cause, Excerpt, Fault, Flaw};
 use super::layout::Kind;
 use super::number::{Decimal, Notation};
 use super::rows::{Lines, Row, Skipped};
+use super::scale::Scale;
 use super::table::Table;
 use super::{DateOrder, Hints, Read, TimeUnit, counted};
 
@@ -155,7 +155,7 @@ fn from_numbers(column: &Column, hints: &Hints) -> Result<Times, Fault> {
         let unit = match (stated, doubt) {
             (Some(unit), _) => unit,
             (None, Some(flaw)) => return Err(flaw),
-            (None, None) => Scale::agree(&mut scale, number)?.unit(),
+            (None, None) => agreed_scale(&mut scale, number)?.unit(),
         };
         number.scaled(unit.micros_exponent())
     })?;
@@ -183,50 +183,18 @@ fn could_be_spreadsheet_days(column: &Column, notation: Notation) -> bool {
         && numbers().all(|days| days.scaled(0).is_ok_and(|days| SPREADSHEET_DAYS.contains(&days)))
 }
 
-/// What a plain number counts, and how that is known.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Scale {
-    /// A flag or the header gave the unit.
-    Stated(TimeUnit),
-    /// Its size is that of a Unix time in this unit.
-    Unix(TimeUnit),
-    /// It is small, so it is taken for seconds from a start.
-    Elapsed,
+/// The scale of `number`, which must be the same as that of the numbers before it.
+fn agreed_scale(so_far: &mut Option<Scale>, number: Decimal) -> Result<Scale, Flaw> {
+    let scale = scale_by_size(number).ok_or(Flaw::AmbiguousUnit)?;
+    let first = *so_far.get_or_insert(scale);
+    if scale == first { Ok(scale) } else { Err(Flaw::MixedUnits(first)) }
 }
 
-impl Scale {
-    /// The scale of `number`, which must be the same as that of the numbers before it.
-    fn agree(so_far: &mut Option<Self>, number: Decimal) -> Result<Self, Flaw> {
-        let scale = Self::by_size(number).ok_or(Flaw::AmbiguousUnit)?;
-        let first = *so_far.get_or_insert(scale);
-        if scale == first { Ok(scale) } else { Err(Flaw::MixedUnits(first)) }
+fn scale_by_size(number: Decimal) -> Option<Scale> {
+    let seconds = |unit: TimeUnit| number.scaled(unit.micros_exponent() - 6).unwrap_or(u64::MAX);
+    if seconds(TimeUnit::S) < MAX_ELAPSED_SECONDS {
+        return Some(Scale::Elapsed);
     }
-
-    fn by_size(number: Decimal) -> Option<Self> {
-        let seconds =
-            |unit: TimeUnit| number.scaled(unit.micros_exponent() - 6).unwrap_or(u64::MAX);
-        if seconds(TimeUnit::S) < MAX_ELAPSED_SECONDS {
-            return Some(Self::Elapsed);
-        }
-        let units = [TimeUnit::S, TimeUnit::Ms, TimeUnit::Us, TimeUnit::Ns];
-        units.into_iter().find(|&unit| UNIX_SECONDS.contains(&seconds(unit))).map(Self::Unix)
-    }
-
-    fn unit(self) -> TimeUnit {
-        match self {
-            Self::Stated(unit) | Self::Unix(unit) => unit,
-            Self::Elapsed => TimeUnit::S,
-        }
-    }
-}
-
-impl fmt::Display for Scale {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let origin = match self {
-            Self::Stated(_) => "",
-            Self::Unix(_) => " since 1970",
-            Self::Elapsed => " from a start",
-        };
-        write!(f, "{}{origin}", self.unit().plural())
-    }
+    let units = [TimeUnit::S, TimeUnit::Ms, TimeUnit::Us, TimeUnit::Ns];
+    units.into_iter().find(|&unit| UNIX_SECONDS.contains(&seconds(unit))).map(Scale::Unix)
 }

@@ -6,9 +6,8 @@ use std::{fmt, io};
 use max_cap::NumberError;
 use thiserror::Error;
 
-use super::MAX_FILE_BYTES;
-use super::arrivals::Scale;
-use super::rows::MAX_ROW_BYTES;
+use super::scale::Scale;
+use super::{MAX_FILE_BYTES, MAX_ROW_BYTES};
 
 /// Why a file was refused. It displays as the whole message: `path:line: cause`.
 #[derive(Debug)]

@@ -18,6 +18,7 @@ mod latencies;
 mod layout;
 mod number;
 mod rows;
+mod scale;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -33,6 +34,8 @@ pub(crate) use latencies::RoundTrips;
 
 /// The size of the largest file that is read: 1 GiB.
 pub(crate) const MAX_FILE_BYTES: u64 = 1 << 30;
+/// The length of the longest row. The widest matrix that fits in a file needs a tenth of it.
+const MAX_ROW_BYTES: usize = 1 << 20;
 
 /// What the user has said about a file. Each hint overrides what would be inferred.
 #[derive(Clone, Debug, Default)]

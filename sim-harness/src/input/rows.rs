@@ -5,12 +5,9 @@ use std::fmt;
 
 use csv_core::ReadFieldResult;
 
-use super::counted;
 use super::date::Stamp;
 use super::error::{Cause, Fault};
-
-/// The length of the longest row. The widest matrix that fits in a file needs a tenth of it.
-pub(super) const MAX_ROW_BYTES: usize = 1 << 20;
+use super::{MAX_ROW_BYTES, counted};
 
 /// Values of failed formulas. They are bad data, and must not pass for comments.
 const SPREADSHEET_ERRORS: [&str; 7] =

@@ -2,7 +2,7 @@
 
 use super::findings::{Analysis, Claim, DOTS, Findings, INV_LOAD, MAX_CAP, at, curves};
 use super::lab::Lab;
-use crate::document::Scale;
+use crate::document::{Block, Scale};
 use crate::error::Result;
 use crate::report::charts::{axis, bars, scatter};
 use crate::report::figure;
@@ -11,6 +11,7 @@ pub(super) fn homogeneous(lab: &mut Lab) -> Result<Analysis> {
     let periods = [1.0, 2.0, 5.0, 10.0, 30.0, 60.0];
     let by_period = lab.sweep(INV_LOAD, ("update-period", "s"), &periods)?;
     let max_cap = lab.run(MAX_CAP)?;
+    let quicker = lab.run(&[INV_LOAD[0], ("latency", "25ms")])?;
     let mut bursty = |policy| lab.run(&[policy, ("arrivals", "pareto")]);
     let pareto = [bursty(INV_LOAD[0])?, bursty(MAX_CAP[0])?];
     Ok(Box::new(move |runs| {
@@ -44,7 +45,16 @@ pub(super) fn homogeneous(lab: &mut Lab) -> Result<Analysis> {
             },
         ];
         let both = [("Inv-Load, 1 s", &runs[fresh]), ("Max-Cap", &runs[max_cap])];
+        let age = format!(
+            "How well Inv-Load keeps up depends on the age of a report when it reaches the peers, \
+             which the paper does not give. Here a report climbs to the authority hop by hop before \
+             it comes down. At 25 ms a hop, when both ways together take as long as the way down \
+             does at 50 ms, Inv-Load's overloaded share is {} % instead of {} %.",
+            figure(runs.overloaded(&[quicker])),
+            figure(runs.overloaded(&[fresh])),
+        );
         let blocks = vec![
+            Block::Text(age),
             scatter(["homogeneous-utilization", "Utilization over time", DOTS], &both),
             bars("homogeneous", "Overloaded share by replica", &both),
             curves(

@@ -44,9 +44,11 @@ impl Stream {
 
 /// The chance that a Poisson count with this mean is `count` or more.
 fn at_least(count: f64, mean: f64) -> f64 {
-    if count == 0.0 {
+    // Further than this from the mean, the chance is within 1e-15 of 0 or 1.
+    let reach = 8.0 * mean.sqrt() + 25.0;
+    if count == 0.0 || count < mean - reach {
         1.0
-    } else if mean == 0.0 {
+    } else if mean == 0.0 || count > mean + reach {
         0.0
     } else if mean < LARGE_MEAN {
         gamma_lr(count, mean)

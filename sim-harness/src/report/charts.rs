@@ -87,8 +87,7 @@ fn trace(heading: Heading<'_>, runs: &[Named<'_>], replica: usize) -> Block {
         ];
         panel(title, lines)
     };
-    let [x, y] = over_time(TOP);
-    figure(heading, [x, Axis { max: None, ..y }], runs.iter().map(one).collect())
+    figure(heading, over_time(2.0 * TOP), runs.iter().map(one).collect())
 }
 
 /// One-minute traces of a small, a middling and a large replica.

@@ -20,7 +20,8 @@ pub(crate) fn figure(value: f64) -> String {
         0.0 | 1_000.0.. => 0,
         10.0.. => 1,
         0.1.. => 2,
-        small => (1.0 - small.log10().floor()).min(9.0) as usize,
+        small @ 1e-6.. => (1.0 - small.log10().floor()) as usize,
+        _ => return format!("{value:.0e}"),
     };
     format!("{value:.places$}")
 }
@@ -51,7 +52,8 @@ share of all requests: what a strict replica would drop. A request is lost if no
 
 The paper gives neither its window for \"overloaded\" nor its hop delay. This window and the \
 default of 50 ms a hop are our choices, picked among several because they come closest to its \
-figures. Avail-Cap's figures move with the hop delay.";
+figures. Those of Avail-Cap and Inv-Load move with the hop delay, which an update meets on its \
+way up to the authority as well as on its way down.";
     section("Measures", [Block::Text(text.into())])
 }
 
@@ -59,7 +61,7 @@ figures. Avail-Cap's figures move with the hop delay.";
 mod tests {
     #[test]
     fn a_small_figure_is_not_rounded_to_nothing() {
-        let shown = [0.0, 0.000_234, 0.034_9, 1.034, 33.64, 10_230.4].map(super::figure);
-        assert_eq!(shown, ["0", "0.00023", "0.035", "1.03", "33.6", "10230"]);
+        let shown = [0.0, 3.2e-12, 0.000_234, 0.034_9, 1.034, 33.64, 10_230.4].map(super::figure);
+        assert_eq!(shown, ["0", "3e-12", "0.00023", "0.035", "1.03", "33.6", "10230"]);
     }
 }

@@ -203,7 +203,8 @@ fn everyone(
     let mut capacities = supply.capacities.clone();
     if let Some(Churn { count, .. }) = churn {
         let serving = capacities.len();
-        let roomy = (5 * serving).min(MAX_REPLICAS as usize - liars).max(serving + count);
+        let roomy =
+            (5 * serving).min((MAX_REPLICAS as usize).saturating_sub(liars)).max(serving + count);
         let pool = scenario.optional(keys::POOL).map_or(roomy, |Count(pool)| pool as usize);
         let least = serving + count;
         require(pool >= least, format!("the pool must hold at least {least} replicas"))?;

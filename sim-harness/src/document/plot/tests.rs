@@ -3,6 +3,7 @@ use crate::document::{Axis, Panel};
 
 const BLUE: &str = "#0072b2";
 const ORANGE: &str = "#e69f00";
+const CONTEXT: &str = "#1a1a1a";
 
 fn series(label: &str, mark: Mark, points: &[(f64, f64)]) -> Series {
     Series { label: label.to_owned(), mark, points: points.to_vec() }
@@ -116,7 +117,8 @@ fn a_reference_of_one_point_does_not_stretch_the_x_axis() {
 #[test]
 fn a_nan_breaks_a_line() {
     let points = [(0.0, 1.0), (1.0, 1.0), (2.0, f64::NAN), (3.0, 1.0), (4.0, 1.0)];
-    let line = paths(&figure(vec![vec![series("", Mark::Context, &points)]]), "stroke", BLUE).concat();
+    let line =
+        paths(&figure(vec![vec![series("", Mark::Context, &points)]]), "stroke", CONTEXT).concat();
     assert_eq!((line.matches('m').count(), line.matches('l').count()), (2, 2));
 }
 

@@ -1,0 +1,106 @@
+//! Picks, with one generator and one set of weights for all.
+
+use std::hint::black_box;
+
+use criterion::Criterion;
+use max_cap::{Balancer, Contract, Duration, Instant, Policy, Rate};
+use rand::distr::weighted::WeightedIndex;
+use rand::{RngExt, SeedableRng};
+use rand_distr::weighted::{WeightedAliasIndex, WeightedTreeIndex};
+use rand_xoshiro::Xoshiro256PlusPlus as Generator;
+
+pub(crate) fn bench(criterion: &mut Criterion) {
+    at_size::<10>(criterion);
+    at_size::<64>(criterion);
+    at_size::<1_024>(criterion);
+}
+
+fn contract(capacity: u32) -> Contract {
+    Contract::new(Rate::per_second(capacity), Duration::from_secs(300))
+}
+
+/// Capacities of 1, 10 and 100 in the paper's proportions, in a seeded order.
+fn capacities(count: usize) -> Vec<u32> {
+    let mut capacities: Vec<u32> =
+        [10, 1, 10, 10, 10, 10, 10, 100, 100, 100].into_iter().cycle().take(count).collect();
+    rand::seq::SliceRandom::shuffle(&mut capacities[..], &mut Generator::seed_from_u64(0));
+    capacities
+}
+
+/// Measures `step`, which gets its own `state` and a generator.
+fn measure<S, T>(
+    criterion: &mut Criterion,
+    (group, name): (&str, &str),
+    mut state: S,
+    step: impl Fn(&mut S, &mut Generator) -> T,
+) {
+    let mut rng = Generator::seed_from_u64(1);
+    criterion.benchmark_group(group).bench_function(name, |bencher| {
+        bencher.iter(|| step(black_box(&mut state), &mut rng));
+    });
+}
+
+fn at_size<const N: usize>(criterion: &mut Criterion) {
+    let (weights, now) = (capacities(N), Instant::from_secs(1));
+    let mut ours = Balancer::<u32, N>::new(Policy::MaxCap);
+    for (id, &capacity) in (0..).zip(&weights) {
+        ours.insert(id, contract(capacity), now).unwrap();
+    }
+    let cumulative = WeightedIndex::new(&weights).unwrap();
+    let alias = WeightedAliasIndex::new(weights.clone()).unwrap();
+    let tree = WeightedTreeIndex::new(&weights).unwrap();
+
+    let group = &format!("pick among {N}");
+    measure(criterion, (group, "ours"), ours.clone(), |b, rng| b.pick(black_box(now), rng));
+    measure(criterion, (group, "WeightedIndex"), cumulative.clone(), |d, rng| rng.sample(&*d));
+    measure(criterion, (group, "WeightedAliasIndex"), alias.clone(), |d, rng| rng.sample(&*d));
+    measure(criterion, (group, "WeightedTreeIndex"), tree.clone(), |d, rng| rng.sample(&*d));
+    measure(criterion, (group, "ours, smooth"), ours.clone(), |b, rng| {
+        b.pick_smooth(black_box(now), rng)
+    });
+    measure(criterion, (group, "ours, keyed"), ours.clone(), |b, rng| {
+        b.pick_keyed(black_box(now), &rng.random::<u64>())
+    });
+
+    // One of the largest is left out. The fixed samplers draw again until they miss it.
+    let barred = weights.iter().position(|&capacity| capacity == 100).unwrap();
+    let group = &format!("pick but one among {N}");
+    measure(criterion, (group, "ours"), ours.clone(), |b, rng| {
+        b.pick_where(black_box(now), rng, |&id| id as usize != barred)
+    });
+    measure(criterion, (group, "WeightedIndex"), cumulative.clone(), |d, rng| {
+        rng.sample_iter(&*d).find(|&index| index != barred)
+    });
+    measure(criterion, (group, "WeightedAliasIndex"), alias, |d, rng| {
+        rng.sample_iter(&*d).find(|&index| index != barred)
+    });
+    measure(criterion, (group, "WeightedTreeIndex"), tree.clone(), |d, rng| {
+        d.update(barred, 0).unwrap();
+        let index = rng.sample(&*d);
+        d.update(barred, 100).unwrap();
+        index
+    });
+
+    let change = |rng: &mut Generator| (rng.random_range(0..N), rng.random_range(1..=100));
+    let group = &format!("update then pick among {N}");
+    measure(criterion, (group, "ours"), ours, |b, rng| {
+        let (index, capacity) = change(rng);
+        b.insert(index as u32, contract(capacity), now).unwrap();
+        b.pick(black_box(now), rng)
+    });
+    measure(criterion, (group, "WeightedIndex"), cumulative, |d, rng| {
+        let (index, capacity) = change(rng);
+        d.update_weights(&[(index, &capacity)]).unwrap();
+        rng.sample(&*d)
+    });
+    measure(criterion, (group, "WeightedAliasIndex"), weights, |weights, rng| {
+        let (index, capacity) = change(rng);
+        weights[index] = capacity;
+        rng.sample(WeightedAliasIndex::new(weights.clone()).unwrap())
+    });
+    measure(criterion, (group, "WeightedTreeIndex"), tree, |d, rng| {
+        let (index, capacity) = change(rng);
+        d.update(index, capacity).unwrap();
+        rng.sample(&*d)
+    });
+}

@@ -1,0 +1,10 @@
+//! The simulator from outside: through its library, and as a program.
+
+mod bad_input;
+mod balancing;
+mod comparing;
+mod network;
+mod output;
+mod planning;
+mod scenarios;
+mod support;
