@@ -29,8 +29,8 @@ pub(super) struct Downstream<Id, const REPLICAS: usize, const NEIGHBOURS: usize>
     untold: u16,
     /// Whether responses may go out. It is off while the node waits for its own.
     responding: bool,
-    subscribers: Vec<Subscriber<Id>, NEIGHBOURS>,
     updates: SlotQueue<REPLICAS>,
+    subscribers: Vec<Subscriber<Id>, NEIGHBOURS>,
 }
 
 impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
@@ -49,6 +49,18 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.subscribers.is_empty()
+    }
+
+    /// Whether a response may be ready to go.
+    #[inline]
+    pub(super) fn is_responding(&self) -> bool {
+        self.responding
+    }
+
+    /// Whether an update may be.
+    #[inline]
+    pub(super) fn is_pushing(&self) -> bool {
+        self.untold > 0 || !self.updates.is_empty()
     }
 
     /// Sets the neighbour's bit, and owes it a response.

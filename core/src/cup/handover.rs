@@ -62,10 +62,11 @@ impl<const REPLICAS: usize> Handover<REPLICAS> {
     }
 
     #[inline]
+    pub(super) fn has_unsent(&self) -> bool {
+        !self.unsent.is_empty()
+    }
+
     pub(super) fn next_slot(&mut self) -> Option<usize> {
-        if self.retry.is_idle() {
-            return None;
-        }
         core::iter::from_fn(|| self.unsent.pop())
             .find(|&slot| self.unacked.get(slot) == Some(&true))
     }

@@ -154,7 +154,7 @@ where
     }
 
     /// Takes a message from the neighbour `from`. Whatever it drops is [counted](Self::counters).
-    #[inline]
+    #[inline(always)]
     pub fn handle_message(
         &mut self,
         from: Id,
@@ -244,18 +244,23 @@ where
     /// The next message to send. Poll at the pace of the link: while a message waits, a newer
     /// update for the same replica replaces it, so the backlog never outgrows the tables.
     /// Keys take turns, so a busy one cannot silence the others.
-    #[inline]
+    #[inline(always)]
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Transmit<Key, Id, V::Proof>> {
-        self.shared.poll_notice().or_else(|| {
-            loop {
-                let topic = self.topics.get_mut(self.senders.front()?);
-                if let Some(transmit) = topic.and_then(|t| t.poll_transmit(&self.shared, now)) {
-                    self.senders.rotate();
-                    return Some(transmit);
-                }
+        if let notice @ Some(_) = self.shared.poll_notice() {
+            return notice;
+        }
+        loop {
+            let topic = self.topics.get_mut(self.senders.front()?)?;
+            let transmit = topic.poll_transmit(&self.shared, now);
+            if transmit.is_some() && topic.has_output() {
+                self.senders.rotate();
+            } else {
                 self.senders.pop();
             }
-        })
+            if transmit.is_some() {
+                return transmit;
+            }
+        }
     }
 
     /// The next wait that has ended. A key is not evicted before its event has been taken.
@@ -353,7 +358,7 @@ where
     }
 
     /// Every change to a key goes through here, so that no output or deadline can be missed.
-    #[inline]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     fn act<T>(
         &mut self,
         index: usize,
@@ -365,7 +370,9 @@ where
         let topic = self.topics.get_mut(index)?;
         let result = action(topic, &mut self.shared);
         self.deadline = self.deadline.min(topic.deadline());
-        self.senders.push_back(index);
+        if topic.has_output() {
+            self.senders.push_back(index);
+        }
         if !matches!(topic.requester, Requester::Absent | Requester::Waiting) {
             self.finished.push_back(index);
         }

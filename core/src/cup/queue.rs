@@ -1,4 +1,5 @@
-use heapless::Deque;
+/// No slot has this number.
+const NONE: u16 = u16::MAX;
 
 /// A queue of slot numbers below `N`, each in it at most once, so that it cannot overflow.
 ///
@@ -6,58 +7,79 @@ use heapless::Deque;
 /// that is still waiting, and carries the life that is left at the time of sending.
 #[derive(Clone, Debug)]
 pub(super) struct SlotQueue<const N: usize> {
-    order: Deque<u16, N>,
-    queued: [bool; N],
+    back: u16,
+    /// The queue is a ring: each slot in it names the next, and the back names the front.
+    next: [u16; N],
 }
 
 impl<const N: usize> SlotQueue<N> {
     pub(super) const fn new() -> Self {
-        Self { order: Deque::new(), queued: [false; N] }
+        Self { back: NONE, next: [NONE; N] }
+    }
+
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.back().is_none()
     }
 
     #[inline]
     pub(super) fn contains(&self, slot: usize) -> bool {
-        self.queued.get(slot) == Some(&true)
+        self.next.get(slot).is_some_and(|&next| next != NONE)
     }
 
     #[inline]
     pub(super) fn front(&self) -> Option<usize> {
-        self.order.front().map(|&slot| slot.into())
+        self.next.get(usize::from(self.back)).map(|&front| front.into())
     }
 
+    #[inline]
     pub(super) fn back(&self) -> Option<usize> {
-        self.order.back().map(|&slot| slot.into())
+        Some(self.back.into()).filter(|&back| back < N)
     }
 
     /// Sends the first slot to the back.
     #[inline]
     pub(super) fn rotate(&mut self) {
-        if self.order.len() > 1
-            && let Some(slot) = self.pop()
-        {
-            self.push_back(slot);
-        }
+        self.back = self.front().map_or(NONE, |front| front as u16);
     }
 
     /// A slot that is already waiting keeps its place.
     #[inline]
     pub(super) fn push_back(&mut self, slot: usize) {
-        if let Some(queued @ false) = self.queued.get_mut(slot) {
-            *queued = self.order.push_back(slot as u16).is_ok();
+        if self.next.get(slot) == Some(&NONE) {
+            let front = self.front().unwrap_or(slot);
+            self.link(self.back.into(), slot as u16);
+            self.link(slot, front as u16);
+            self.back = slot as u16;
         }
     }
 
+    /// A slot that is already waiting moves up.
+    #[cold]
     pub(super) fn push_front(&mut self, slot: usize) {
-        if let Some(queued) = self.queued.get_mut(slot) {
-            self.order.retain(|&other| usize::from(other) != slot);
-            *queued = self.order.push_front(slot as u16).is_ok();
+        let mut others = core::mem::replace(self, Self::new());
+        self.push_back(slot);
+        while let Some(other) = others.pop() {
+            self.push_back(other);
         }
     }
 
     #[inline]
     pub(super) fn pop(&mut self) -> Option<usize> {
-        let slot = self.order.pop_front()?.into();
-        *self.queued.get_mut(slot)? = false;
-        Some(slot)
+        let front = self.front()?;
+        let second = core::mem::replace(self.next.get_mut(front)?, NONE);
+        if usize::from(self.back) == front {
+            self.back = NONE;
+        } else {
+            self.link(self.back.into(), second);
+        }
+        Some(front)
+    }
+
+    #[inline]
+    fn link(&mut self, from: usize, to: u16) {
+        if let Some(next) = self.next.get_mut(from) {
+            *next = to;
+        }
     }
 }

@@ -96,6 +96,11 @@ impl<Id: Copy, const REPLICAS: usize> Upstream<Id, REPLICAS> {
         (self.covered, self.resume) = ([false; REPLICAS], 0);
     }
 
+    #[inline]
+    pub(super) fn has_query(&self) -> bool {
+        self.query_unsent
+    }
+
     /// The `resume` of a query that is ready to be sent.
     #[inline]
     pub(super) fn next_query(&mut self) -> Option<u16> {

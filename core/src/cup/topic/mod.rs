@@ -119,7 +119,7 @@ where
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn on_update(
         &mut self,
         update: Update<Id, Proof>,
@@ -198,7 +198,7 @@ where
     }
 
     /// Stores an update from the next hop, which therefore need not be told of it.
-    #[inline]
+    #[inline(always)]
     fn learn(&mut self, update: Update<Id, Proof>, shared: &mut Shared<Key, Id>, now: Instant) {
         if let Ok(slot) = self.store(update, shared, now) {
             self.handover.settle(slot);
@@ -206,7 +206,9 @@ where
     }
 
     /// Stores an update if it is news, and queues it for the interested neighbours.
-    #[inline]
+    ///
+    /// A copy in each caller makes an update cheaper, but on bare metal is not worth the flash.
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     fn store(
         &mut self,
         mut update: Update<Id, Proof>,

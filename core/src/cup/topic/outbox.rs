@@ -11,9 +11,41 @@ use crate::units::Instant;
 impl<Key: Copy, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
     Topic<Key, Id, Proof, H, R, N>
 {
-    /// Queries and publications, then responses, then deletes, then other updates.
+    /// Whether [`poll_transmit`](Self::poll_transmit) may give something.
     #[inline]
+    pub(in crate::cup) fn has_output(&self) -> bool {
+        self.downstream.is_pushing() || self.has_urgent()
+    }
+
+    /// Queries and publications, then responses, then deletes, then other updates.
+    #[inline(always)]
     pub(in crate::cup) fn poll_transmit(
+        &mut self,
+        shared: &Shared<Key, Id>,
+        now: Instant,
+    ) -> Option<Transmit<Key, Id, Proof>> {
+        if self.has_urgent()
+            && let urgent @ Some(_) = self.poll_urgent(shared, now)
+        {
+            return urgent;
+        }
+        loop {
+            let (to, slot) = self.downstream.next_update()?;
+            if let Some(update) = self.update_at(slot, now) {
+                return Some(Transmit { to, message: Message::Update { key: self.key, update } });
+            }
+        }
+    }
+
+    #[inline]
+    fn has_urgent(&self) -> bool {
+        self.upstream.has_query() | self.handover.has_unsent() | self.downstream.is_responding()
+    }
+
+    /// Nearly all messages are updates, so the rest stay out of their way.
+    #[cold]
+    #[inline(never)]
+    fn poll_urgent(
         &mut self,
         shared: &Shared<Key, Id>,
         now: Instant,
@@ -29,20 +61,12 @@ impl<Key: Copy, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, con
                 }
             }
         }
-        if let Some(Reply { to, part, update }) = self.poll_response(shared, now) {
-            return Some(Transmit { to, message: Message::Response { key, part, update } });
-        }
-        loop {
-            let (to, slot) = self.downstream.next_update()?;
-            if let Some(update) = self.update_at(slot, now) {
-                return Some(Transmit { to, message: Message::Update { key, update } });
-            }
-        }
+        let Reply { to, part, update } = self.poll_response(shared, now)?;
+        Some(Transmit { to, message: Message::Response { key, part, update } })
     }
 
     /// The next part of a response. It ends with the first slot that holds something, and one
     /// neighbour gets all its parts in a row.
-    #[inline]
     pub(in crate::cup) fn poll_response(
         &mut self,
         shared: &Shared<Key, Id>,
