@@ -1,4 +1,6 @@
-//! The node: a table of keys, and the calls by which a host drives them.
+//! The node, and the calls by which a host drives it.
+
+mod table;
 
 use heapless::Vec;
 
@@ -310,84 +312,5 @@ where
     fn verify(&mut self, key: &Key, update: &Update<Id, V::Proof>) -> Result<(), Error> {
         let proven = self.verifier.verify(key, update);
         if proven { Ok(()) } else { Err(self.shared.counters.note(Error::Unproven)) }
-    }
-
-    #[inline]
-    fn find(&self, key: &Key) -> Option<usize> {
-        self.topics.iter().position(|topic| topic.key == *key)
-    }
-
-    /// Finds a key for a message that only its next hop may send.
-    #[inline]
-    fn find_below(&mut self, key: &Key, from: Id) -> Option<usize> {
-        let is_below = |&index: &usize| self.topics.get(index)?.next_hop().filter(|&id| id == from);
-        let index = self.find(key).filter(|index| is_below(index).is_some());
-        if index.is_none() {
-            bump(&mut self.shared.counters.misdirected);
-        }
-        index
-    }
-
-    /// Makes room, if need be, by evicting the key that has gone longest without a query,
-    /// sparing those in which a neighbour is interested.
-    fn find_or_add(
-        &mut self,
-        key: Key,
-        now: Instant,
-        overlay: &impl Overlay<Key, Id>,
-    ) -> Result<usize, Error> {
-        if let Some(index) = self.find(&key) {
-            return Ok(index);
-        }
-        let new = || Topic::new(key, overlay.next_hop(&key), self.rule, self.health);
-        let len = self.topics.len();
-        if len < KEYS {
-            self.topics.extend(core::iter::once_with(new));
-            return Ok(len);
-        }
-        let worth = |index| Some((self.topics.get::<usize>(index)?.worth(now)?, index));
-        let least = (0..len).filter_map(worth).min();
-        let Some((index, topic)) = least.and_then(|(_, i)| Some((i, self.topics.get_mut(i)?)))
-        else {
-            return Err(self.shared.counters.note(Error::KeysFull));
-        };
-        bump(&mut self.shared.counters.keys_evicted);
-        topic.leave_next_hop(&mut self.shared);
-        *topic = new();
-        Ok(index)
-    }
-
-    /// Every change to a key goes through here, so that no output or deadline can be missed.
-    #[cfg_attr(not(target_os = "none"), inline(always))]
-    fn act<T>(
-        &mut self,
-        index: usize,
-        action: impl FnOnce(
-            &mut Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS>,
-            &mut Shared<Key, Id>,
-        ) -> T,
-    ) -> Option<T> {
-        let topic = self.topics.get_mut(index)?;
-        let result = action(topic, &mut self.shared);
-        self.deadline = self.deadline.min(topic.deadline());
-        if topic.has_output() {
-            self.senders.push_back(index);
-        }
-        if !matches!(topic.requester, Requester::Absent | Requester::Waiting) {
-            self.finished.push_back(index);
-        }
-        Some(result)
-    }
-
-    fn act_on_all(
-        &mut self,
-        mut action: impl FnMut(
-            &mut Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS>,
-            &mut Shared<Key, Id>,
-        ),
-    ) {
-        for index in 0..self.topics.len() {
-            self.act(index, &mut action);
-        }
     }
 }
