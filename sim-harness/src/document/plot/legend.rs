@@ -45,7 +45,7 @@ impl Family {
         let pick = |supply: &[&'static str]| supply[index % supply.len()];
         match self {
             Self::Data => Pen { colour: pick(&COLOURS), width: 1.6, dashes: None },
-            Self::Context => Pen { colour: pick(&CONTEXT_GREYS), width: 0.9, dashes: None },
+            Self::Context => Pen { colour: pick(&CONTEXT_GREYS), width: 1.2, dashes: None },
             Self::Reference => {
                 Pen { colour: "#444444", width: 1.1, dashes: Some(pick(&REFERENCE_DASHES)) }
             }

@@ -100,7 +100,8 @@ impl Painter<'_> {
             .map(|run| thin::envelope(&run.iter().flatten().copied().collect::<Vec<_>>()))
             .collect();
         // A line that turns in every pixel would otherwise be a solid band.
-        let is_dense = runs.iter().map(Vec::len).sum::<usize>() as f64 > 1.5 * self.frame.x.length;
+        let steps = runs.iter().flat_map(|run| run.windows(2)).filter(|two| two[0].1 != two[1].1);
+        let is_dense = steps.count() as f64 > 1.5 * self.frame.x.length;
         Pen { width: if is_dense { pen.width / 2.0 } else { pen.width }, ..pen }.lines(&runs)
     }
 
