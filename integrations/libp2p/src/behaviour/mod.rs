@@ -1,0 +1,157 @@
+//! The behaviour, as its user sees it.
+
+mod alarm;
+mod keep_alive;
+mod parts;
+mod swarm;
+
+use std::fmt;
+
+use libp2p_identity::{Keypair, PeerId};
+use libp2p_kad::store::RecordStore;
+use libp2p_kad::{self as kad, RecordKey};
+use max_cap::cup::{Hop, Overlay};
+use max_cap::{Contract, Outcome, Rate};
+
+use self::alarm::Alarm;
+use self::keep_alive::KeepAlive;
+use self::parts::Parts;
+use crate::batch;
+use crate::config::Config;
+use crate::counters::Counters;
+use crate::driver::Driver;
+use crate::error::{Error, Refusal};
+use crate::names::{Peer, position_of};
+use crate::pick::{Pick, RequestId};
+
+/// Provides keys at a capacity, picks replicas by theirs, and relays contracts for other peers.
+///
+/// It holds your Kademlia behaviour, so that it always sees the current routing table. Kademlia
+/// works as before: reach it by [`kademlia_mut`](Self::kademlia_mut), and take its events from
+/// [`Event::Kademlia`](crate::Event::Kademlia).
+pub struct Behaviour<Store> {
+    parts: Parts<Store>,
+    driver: Driver,
+    alarm: Alarm,
+    /// Whether Kademlia's table or mode may have changed since the routes were read.
+    routes_are_stale: bool,
+}
+
+impl<Store: RecordStore + Send + 'static> Behaviour<Store> {
+    /// Wraps `kademlia`. Both it and `identity` must be those of the swarm.
+    ///
+    /// # Errors
+    /// [`Error::OutOfRange`] or [`Error::Thread`].
+    pub fn new(
+        kademlia: kad::Behaviour<Store>,
+        identity: &Keypair,
+        config: Config,
+    ) -> Result<Self, Error> {
+        config.check()?;
+        let (exchange, keep_alive) = (batch::exchange(&config), KeepAlive::new(config.lifetime));
+        Ok(Self {
+            parts: Parts { kademlia, exchange, keep_alive },
+            driver: Driver::new(identity, &config)?,
+            alarm: Alarm::new(),
+            routes_are_stale: true,
+        })
+    }
+
+    /// The Kademlia behaviour.
+    pub fn kademlia(&self) -> &kad::Behaviour<Store> {
+        &self.parts.kademlia
+    }
+
+    /// The Kademlia behaviour, to use as if it stood alone.
+    pub fn kademlia_mut(&mut self) -> &mut kad::Behaviour<Store> {
+        self.routes_are_stale = true;
+        self.alarm.ring();
+        &mut self.parts.kademlia
+    }
+
+    /// Makes this peer a replica of `key` that promises `capacity`, or changes the promise. Give
+    /// the honored capacity, which is what other work leaves over. Zero drains the replica.
+    ///
+    /// The contract goes out once the swarm has an address, and is refreshed until it is
+    /// withdrawn. A change goes out at most a second after this call.
+    ///
+    /// # Errors
+    /// [`Error::UnsupportedIdentity`] or [`Error::TooManyKeys`].
+    pub fn provide(&mut self, key: RecordKey, capacity: Rate) -> Result<(), Error> {
+        self.alarm.ring();
+        self.driver.offers.provide(key, capacity, self.alarm.now())
+    }
+
+    /// Ends the promise, and returns whether there was one. Keep polling the swarm, or peers
+    /// hear nothing and the contract runs to its end.
+    pub fn withdraw(&mut self, key: &RecordKey) -> bool {
+        self.alarm.ring();
+        self.driver.offers.withdraw(key)
+    }
+
+    /// Counts a request that has come for `key`, and says whether the promise has room for it.
+    /// A burst of one second's capacity is let through.
+    ///
+    /// # Errors
+    /// Says why to turn it away.
+    pub fn admit(&mut self, key: &RecordKey) -> Result<(), Refusal> {
+        self.driver.offers.admit(key, self.alarm.now())
+    }
+
+    /// Asks for a replica of `key` other than this peer. Exactly one
+    /// [`Picked`](crate::Event::Picked) or [`Unserved`](crate::Event::Unserved) follows.
+    ///
+    /// Call it for every request. The first waits for the contracts; later ones use no network.
+    pub fn request(&mut self, key: RecordKey) -> RequestId {
+        self.alarm.ring();
+        self.driver.requests.start(key)
+    }
+
+    /// Says how the try went. A replica that keeps failing is passed over for a while.
+    pub fn report(&mut self, pick: &Pick, outcome: Outcome) {
+        if let Some(cache) = self.driver.node.cache(&position_of(pick.key())) {
+            cache.report(&Peer(pick.replica()), outcome, self.alarm.now());
+        }
+    }
+
+    /// Like [`request`](Self::request), among the replicas that this request has not tried.
+    pub fn retry(&mut self, pick: Pick) {
+        self.alarm.ring();
+        self.driver.requests.retry(pick);
+    }
+
+    /// The live contracts that this peer holds for `key`, in no particular order. It asks
+    /// nobody: they are kept current only while the key is [requested](Self::request).
+    pub fn contracts(&mut self, key: &RecordKey) -> Vec<(PeerId, Contract)> {
+        let (now, cache) = (self.alarm.now(), self.driver.node.cache(&position_of(key)));
+        let live = cache.into_iter().flat_map(|cache| cache.contracts(now));
+        live.map(|(Peer(replica), contract)| (replica, contract)).collect()
+    }
+
+    /// Where queries and contracts for `key` go from here, for diagnosis.
+    pub fn next_hop(&mut self, key: &RecordKey) -> Hop<PeerId> {
+        self.read_routes();
+        match self.driver.routes.next_hop(&position_of(key)) {
+            Hop::Authority => Hop::Authority,
+            Hop::Via(Peer(peer)) => Hop::Via(peer),
+            Hop::Unknown => Hop::Unknown,
+        }
+    }
+
+    /// What has been dropped or repeated, by cause, for a log or a metrics exporter.
+    pub fn counters(&self) -> Counters {
+        self.driver.counters()
+    }
+
+    fn read_routes(&mut self) {
+        if std::mem::take(&mut self.routes_are_stale) {
+            self.driver.routes.read(&mut self.parts.kademlia);
+        }
+    }
+}
+
+impl<Store> fmt::Debug for Behaviour<Store> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Behaviour").finish_non_exhaustive()
+    }
+}

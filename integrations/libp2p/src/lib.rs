@@ -1,0 +1,81 @@
+//! A [rust-libp2p](https://docs.rs/libp2p) behaviour that picks among a key's replicas in
+//! proportion to the capacity that each has promised.
+//!
+//! A *replica* is what Kademlia calls a provider, but a provider record carries no capacity. Here
+//! a replica signs a *contract*, so many requests a second, and [CUP](max_cap::cup) carries it
+//! along Kademlia's routes to the peers that ask. The requests themselves travel by your own
+//! protocol.
+//!
+//! [`Behaviour`] goes where your Kademlia behaviour was, and holds it.
+//!
+//! ```
+//! use futures::StreamExt;
+//! use libp2p::kad::{self, RecordKey, store::MemoryStore};
+//! use libp2p::{Swarm, identity::Keypair, swarm::SwarmEvent};
+//! use max_cap_libp2p::{Behaviour, Config, Error, Event, Outcome, Rate};
+//! # async fn fetch(_: libp2p::PeerId) -> Outcome { Outcome::Success }
+//!
+//! fn replica(identity: &Keypair, key: RecordKey) -> Result<Behaviour<MemoryStore>, Error> {
+//!     let id = identity.public().to_peer_id();
+//!     let kademlia = kad::Behaviour::new(id, MemoryStore::new(id));
+//!     let mut max_cap = Behaviour::new(kademlia, identity, Config::default())?;
+//!     max_cap.provide(key, Rate::per_second(100))?;
+//!     Ok(max_cap)
+//! }
+//!
+//! async fn get(swarm: &mut Swarm<Behaviour<MemoryStore>>, key: RecordKey) -> bool {
+//!     swarm.behaviour_mut().request(key);
+//!     loop {
+//!         match swarm.select_next_some().await {
+//!             SwarmEvent::Behaviour(Event::Picked(pick)) => {
+//!                 let outcome = fetch(pick.replica()).await;
+//!                 swarm.behaviour_mut().report(&pick, outcome);
+//!                 if outcome == Outcome::Success {
+//!                     return true;
+//!                 }
+//!                 swarm.behaviour_mut().retry(pick);
+//!             }
+//!             SwarmEvent::Behaviour(Event::Unserved { .. }) => return false,
+//!             _ => {}
+//!         }
+//!     }
+//! }
+//! # replica(&Keypair::generate_ed25519(), RecordKey::new(b"song.ogg"))?;
+//! # Ok::<(), Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod batch;
+mod behaviour;
+mod config;
+mod counters;
+mod driver;
+mod error;
+mod event;
+mod limits;
+mod links;
+mod names;
+mod node;
+mod offers;
+mod pick;
+mod proof;
+mod quotas;
+mod requests;
+mod routes;
+
+pub use max_cap;
+#[doc(no_inline)]
+pub use max_cap::{Busy, Contract, Health, Outcome, Policy, Rate, cup::Hop};
+
+pub use behaviour::Behaviour;
+pub use config::Config;
+pub use counters::Counters;
+pub use error::{Error, Refusal, Unserved};
+pub use event::Event;
+pub use pick::{Pick, RequestId};
+
+/// Compiles the manual's code.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/libp2p.md")]
+struct Manual;
