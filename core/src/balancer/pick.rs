@@ -16,12 +16,11 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     /// has changed or a contract has ended rebuilds a table, in time linear in the replicas.
     #[inline]
     pub fn pick(&mut self, now: Instant, rng: &mut (impl Rng + ?Sized)) -> Option<Id> {
-        self.refresh(now);
-        let slot = match self.rule.sampler() {
-            None => self.table.lookup(rng.next_u32()),
-            Some(_) => self.sample(rng, &mut |_| true),
-        };
-        self.hand_out(slot?, now)
+        let draw = rng.next_u32();
+        if self.stale_at <= now || self.rule.sampler.is_some() {
+            return self.pick_slowly(now, draw);
+        }
+        self.hand_out(self.table.lookup(draw)?, now)
     }
 
     /// Like [`pick`](Self::pick), among the replicas that `allow` lets through: for a retry.
@@ -104,7 +103,19 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         let shares = slots
             .filter(move |(_, (_, record))| record.is_live(now))
             .map(move |(slot, (&id, _))| (id, weight(slot) as f64 / total as f64));
-        self.rule.sampler().is_none().then_some(shares)
+        self.rule.sampler.is_none().then_some(shares)
+    }
+
+    /// All that a pick seldom does is here, so that the rest is one straight line.
+    #[cold]
+    #[inline(never)]
+    fn pick_slowly(&mut self, now: Instant, draw: u32) -> Option<Id> {
+        self.refresh(now);
+        let slot = match self.rule.sampler {
+            None => self.table.lookup(draw),
+            Some(_) => self.sample(draw, &mut |_| true),
+        };
+        self.hand_out(slot?, now)
     }
 
     fn distinct(
@@ -126,10 +137,11 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         rng: &mut (impl Rng + ?Sized),
         mut allow: impl FnMut(usize) -> bool,
     ) -> Option<usize> {
-        if self.rule.sampler().is_some() {
-            return self.sample(rng, &mut allow);
+        let draw = rng.next_u32();
+        if self.rule.sampler.is_some() {
+            return self.sample(draw, &mut allow);
         }
-        let first = self.table.lookup(rng.next_u32())?;
+        let first = self.table.lookup(draw)?;
         if allow(first) {
             return Some(first);
         }
@@ -138,13 +150,9 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
 
     /// Every program links this, whatever its policy, so all filters share one copy.
     #[cold]
-    fn sample(
-        &self,
-        rng: &mut (impl Rng + ?Sized),
-        allow: &mut dyn FnMut(usize) -> bool,
-    ) -> Option<usize> {
-        let (sampler, size) = self.rule.sampler()?;
-        sampler(size, self.slots(), &mut self.weights_where(allow), &mut || rng.next_u64())
+    fn sample(&self, draw: u32, allow: &mut dyn FnMut(usize) -> bool) -> Option<usize> {
+        let (sampler, size) = self.rule.sampler?;
+        sampler(size.get(), self.slots(), &mut self.weights_where(allow), draw)
     }
 
     fn race(&self, seed: u64, allow: impl FnMut(usize) -> bool) -> Option<usize>

@@ -169,7 +169,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         self.invalidate();
     }
 
-    #[inline]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     fn renew(&mut self, slot: usize, contract: &Contract, now: Instant) {
         let Some(record) = self.records.get_mut(slot) else { return };
         let ends = now + contract.lifetime();

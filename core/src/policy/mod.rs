@@ -72,8 +72,7 @@ pub(crate) const fn weight_of(rate: Rate) -> Weight {
 /// The reported load at an index.
 pub(crate) type Loads<'a> = &'a dyn Fn(usize) -> Option<Rate>;
 
-type Sampler =
-    fn(u16, usize, &mut dyn FnMut(usize) -> Weight, &mut dyn FnMut() -> u64) -> Option<usize>;
+type Sampler = fn(u16, usize, &mut dyn FnMut(usize) -> Weight, u32) -> Option<usize>;
 
 /// A policy bound to its code.
 ///
@@ -83,7 +82,8 @@ type Sampler =
 pub(crate) struct Rule {
     policy: Policy,
     weigh: fn(&Policy, &mut [Weight], Loads<'_>),
-    sampler: Option<Sampler>,
+    /// How to pick, and among how many, if the policy samples before it weighs.
+    pub(crate) sampler: Option<(Sampler, NonZeroU16)>,
 }
 
 impl Rule {
@@ -98,7 +98,7 @@ impl Rule {
                 Policy::InvLoad(_) => inv_load,
             },
             sampler: match policy {
-                Policy::InvLoad(Sample::Of(_)) => Some(select::among_sample),
+                Policy::InvLoad(Sample::Of(size)) => Some((select::among_sample, size)),
                 _ => None,
             },
         }
@@ -111,15 +111,6 @@ impl Rule {
 
     pub(crate) const fn reads_load(&self) -> bool {
         !matches!(self.policy, Policy::MaxCap | Policy::Headroom(Demand::Planned(_)))
-    }
-
-    /// How to pick, and among how many, if the policy samples before it weighs.
-    #[inline]
-    pub(crate) fn sampler(&self) -> Option<(Sampler, u16)> {
-        match (self.sampler?, self.policy) {
-            (sampler, Policy::InvLoad(Sample::Of(size))) => Some((sampler, size.get())),
-            _ => None,
-        }
     }
 }
 

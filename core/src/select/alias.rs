@@ -5,6 +5,9 @@ use heapless::Vec;
 use super::Weight;
 use crate::units::{product, quotient};
 
+/// No column has this index.
+const END: u16 = u16::MAX;
+
 /// One of `n` equally likely columns. Below `threshold` it is its own; the rest is `alias`'s.
 #[derive(Clone, Copy, Debug)]
 #[repr(C, packed(2))]
@@ -34,34 +37,46 @@ impl<const N: usize> AliasTable<N> {
         Some(select_unpredictable((point as u32) < threshold, index, alias.into()))
     }
 
-    /// Fills the table in one sweep, with no work lists: each light weight is topped up from
-    /// the current heavy one, which becomes a light one itself when it runs low.
+    /// Fills the table in one sweep: each light weight is topped up from the current heavy one,
+    /// which becomes a light one itself when it runs low.
     ///
     /// Masses are exact, so the sweep comes out even. Only the thresholds are rounded.
     pub(crate) fn rebuild(&mut self, weights: &[Weight]) {
-        self.columns.clear();
         let full = weights.iter().fold(0, |sum: u64, &weight| sum.wrapping_add(weight));
-        let Some(scale) = Scale::new(full) else { return };
-        let own = (0..weights.len().min(N)).map(|i| Column { threshold: 0, alias: i as u16 });
-        self.columns.extend(own);
+        let Some(scale) = Scale::new(full) else { return self.columns.clear() };
+        _ = self.columns.resize(weights.len(), Column { threshold: 0, alias: END });
+        let columns = self.columns.as_mut_slice();
+        let mass = |weight: Weight| weight.wrapping_mul(weights.len() as u64);
 
-        let mut share = |index: usize, mass: u64, alias: usize| {
-            if let Some(column) = self.columns.get_mut(index) {
-                *column = Column { threshold: scale.threshold(mass), alias: alias as u16 };
+        // Until it is filled, a column's alias links it to the next of its kind.
+        let (mut light, mut heavy) = (END, END);
+        for index in (0..weights.len()).rev() {
+            let Some((column, &weight)) = columns.get_mut(index).zip(weights.get(index)) else {
+                return;
+            };
+            let is_light = mass(weight) < full;
+            column.alias = select_unpredictable(is_light, light, heavy);
+            light = select_unpredictable(is_light, index as u16, light);
+            heavy = select_unpredictable(is_light, heavy, index as u16);
+        }
+
+        // What the last heavy column lacked, which the next makes up.
+        let mut owed = 0;
+        while let Some(&weight) = weights.get(usize::from(heavy)) {
+            let mut left = mass(weight).wrapping_sub(owed);
+            while left >= full
+                && let Some(&weight) = weights.get(usize::from(light))
+                && let Some(column) = columns.get_mut(usize::from(light))
+            {
+                light = column.alias;
+                *column = Column { threshold: scale.threshold(mass(weight)), alias: heavy };
+                left = left.wrapping_sub(full.wrapping_sub(mass(weight)));
             }
-        };
-        let count = weights.len() as u64;
-        let masses = weights.iter().map(|weight| weight.wrapping_mul(count)).enumerate();
-        let mut heavy = masses.clone().filter(|&(_, mass)| mass >= full);
-        let Some((mut donor, mut left)) = heavy.next() else { return };
-        for (index, mass) in masses.filter(|&(_, mass)| mass < full) {
-            share(index, mass, donor);
-            left = left.wrapping_sub(full.wrapping_sub(mass));
-            while left < full {
-                let Some((next, mass)) = heavy.next() else { return };
-                share(donor, left, next);
-                (donor, left) = (next, mass.wrapping_sub(full.wrapping_sub(left)));
-            }
+            let Some(column) = columns.get_mut(usize::from(heavy)) else { return };
+            let next = column.alias;
+            let alias = if left < full { next } else { heavy };
+            *column = Column { threshold: scale.threshold(left), alias };
+            (heavy, owed) = (next, full.wrapping_sub(left));
         }
     }
 }

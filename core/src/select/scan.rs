@@ -1,6 +1,7 @@
 //! Selection in linear time, for when the weights differ from one pick to the next.
 
 use super::Weight;
+use super::keyed::mix;
 
 /// Scales a uniform draw to `0..bound`.
 fn below(bound: u64, draw: u64) -> u64 {
@@ -23,12 +24,20 @@ pub(crate) fn weighted(
 }
 
 /// Takes `size` of the non-zero weights uniformly, then one of those in proportion.
+///
+/// It stretches one draw into many. To hand it the caller's generator would keep that out of
+/// registers in every pick, under every policy.
 pub(crate) fn among_sample(
     size: u16,
     len: usize,
     weight: &mut dyn FnMut(usize) -> Weight,
-    draw: &mut dyn FnMut() -> u64,
+    seed: u32,
 ) -> Option<usize> {
+    let mut state = u64::from(seed);
+    let mut draw = || {
+        state = mix(state);
+        state
+    };
     let mut unseen = (0..len).filter(|&index| weight(index) > 0).count() as u64;
     let mut wanted = u64::from(size);
     let (mut chosen, mut sum) = (None, 0u64);

@@ -66,26 +66,34 @@ pub(super) enum Move {
 #[derive(Debug)]
 pub(super) struct Agenda {
     lane: VecDeque<Packet>,
+    /// An event that comes before all in the heap. The next request usually does, and would
+    /// otherwise climb the whole heap.
+    soonest: Option<Entry>,
     heap: BinaryHeap<Entry>,
-    /// When the top of the heap is due.
+    /// When the first of those is due.
     next_at: Instant,
     scheduled: u64,
 }
 
 impl Agenda {
     pub(super) fn new() -> Self {
-        Self { lane: VecDeque::new(), heap: BinaryHeap::new(), next_at: Instant::MAX, scheduled: 0 }
+        let (lane, heap) = (VecDeque::new(), BinaryHeap::new());
+        Self { lane, soonest: None, heap, next_at: Instant::MAX, scheduled: 0 }
     }
 
     pub(super) fn len(&self) -> usize {
-        self.lane.len() + self.heap.len()
+        self.lane.len() + usize::from(self.soonest.is_some()) + self.heap.len()
     }
 
     /// Events of one instant happen in the order in which they were scheduled.
     pub(super) fn schedule(&mut self, at: Instant, event: Event) {
         self.scheduled += 1;
+        let entry = Entry { at, number: self.scheduled, event };
+        let later = if at < self.next_at { self.soonest.replace(entry) } else { Some(entry) };
+        if let Some(later) = later {
+            self.heap.push(later);
+        }
         self.next_at = self.next_at.min(at);
-        self.heap.push(Entry { at, number: self.scheduled, event });
     }
 
     /// The packet must arrive no earlier than any that is in the lane.
@@ -102,7 +110,7 @@ impl Agenda {
 
     /// The next event, once [`pop_lane`](Self::pop_lane) has nothing.
     pub(super) fn pop(&mut self) -> Option<(Instant, Event)> {
-        let Entry { at, event, .. } = self.heap.pop()?;
+        let Entry { at, event, .. } = self.soonest.take().or_else(|| self.heap.pop())?;
         self.next_at = self.heap.peek().map_or(Instant::MAX, |next| next.at);
         Some((at, event))
     }

@@ -138,16 +138,9 @@ struct Peer<const K: usize, const R: usize, H: Learner> {
 }
 
 impl<const K: usize, const R: usize, H: Learner> Peer<K, R, H> {
-    /// `buffer` is empty unless messages are encoded.
+    /// Notes the waits that have ended, and sets the timer.
     #[inline(always)]
-    fn flush(&mut self, id: NodeId, buffer: &mut [u8], world: &mut World<'_>) {
-        if buffer.is_empty() {
-            while let Some(transmit) = self.node.poll_transmit(world.now) {
-                world.send(id, transmit);
-            }
-        } else {
-            self.flush_datagrams(id, buffer, world);
-        }
+    fn follow_up(&mut self, id: NodeId, world: &mut World<'_>) {
         while let Some(event) = self.node.poll_event() {
             world.answers.push((id, event));
         }
@@ -157,20 +150,12 @@ impl<const K: usize, const R: usize, H: Learner> Peer<K, R, H> {
             world.agenda.schedule(self.timer, Event::Node(id, Input::Timer));
         }
     }
-
-    #[inline(never)]
-    fn flush_datagrams(&mut self, id: NodeId, buffer: &mut [u8], world: &mut World<'_>) {
-        while let Some((to, bytes)) =
-            self.node.poll_datagram(world.now, buffer).expect("64 bytes hold any message")
-        {
-            world.send_datagram(id, to, bytes);
-        }
-    }
 }
 
 struct Fleet<const K: usize, const R: usize, H: Learner> {
     peers: Vec<Peer<K, R, H>>,
     health: H,
+    /// Empty unless messages are encoded.
     buffer: Vec<u8>,
 }
 
@@ -179,10 +164,21 @@ impl<const K: usize, const R: usize, H: Learner> Fleet<K, R, H> {
         Box::new(Self { peers: Vec::new(), health, buffer: Vec::new() })
     }
 
-    /// Keeps [`Peer::flush`] to one copy outside the loop that matters.
     #[inline(never)]
     fn flush(&mut self, id: NodeId, world: &mut World<'_>) {
-        self.peers[id as usize].flush(id, &mut self.buffer, world);
+        let (peer, buffer) = (&mut self.peers[id as usize], &mut self.buffer);
+        if buffer.is_empty() {
+            while let Some(transmit) = peer.node.poll_transmit(world.now) {
+                world.send(id, transmit);
+            }
+        } else {
+            while let Some((to, bytes)) =
+                peer.node.poll_datagram(world.now, buffer).expect("64 bytes hold any message")
+            {
+                world.send_datagram(id, to, bytes);
+            }
+        }
+        peer.follow_up(id, world);
     }
 }
 
@@ -220,6 +216,7 @@ impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
     }
 
     fn deliver(&mut self, world: &mut World<'_>) {
+        let Some(delay) = world.network.flawless else { return };
         while world.answers.is_empty()
             && let Some(Packet { arrives, from, to, message }) = world.agenda.pop_lane()
         {
@@ -227,7 +224,10 @@ impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
             let peer = &mut self.peers[to as usize];
             if peer.is_up {
                 peer.node.handle_message(from, message, arrives, &world.routes(to));
-                peer.flush(to, &mut [], world);
+                while let Some(transmit) = peer.node.poll_transmit(arrives) {
+                    world.send_by_lane(to, transmit, arrives + delay);
+                }
+                peer.follow_up(to, world);
             }
         }
     }

@@ -83,17 +83,27 @@ impl<'a> World<'a> {
         move |&key| self.can.next_hop(node, &self.targets[key as usize])
     }
 
-    #[inline]
-    pub(super) fn send(&mut self, from: NodeId, Transmit { to, message }: Transmit<KeyId, u32>) {
-        self.totals.traffic.count(&message);
-        match self.network.flawless {
-            Some(delay) => {
-                self.agenda.push_lane(Packet { arrives: self.now + delay, from, to, message })
-            }
-            None => self.carry(from, to, |arrives| {
-                Input::Packet(Box::new(Packet { arrives, from, to, message }))
-            }),
+    pub(super) fn send(&mut self, from: NodeId, transmit: Transmit<KeyId, u32>) {
+        if let Some(delay) = self.network.flawless {
+            return self.send_by_lane(from, transmit, self.now + delay);
         }
+        let Transmit { to, message } = transmit;
+        self.totals.traffic.count(&message);
+        self.carry(from, to, |arrives| {
+            Input::Packet(Box::new(Packet { arrives, from, to, message }))
+        });
+    }
+
+    /// Sends over a flawless network.
+    #[inline(always)]
+    pub(super) fn send_by_lane(
+        &mut self,
+        from: NodeId,
+        Transmit { to, message }: Transmit<KeyId, u32>,
+        arrives: Instant,
+    ) {
+        self.totals.traffic.count(&message);
+        self.agenda.push_lane(Packet { arrives, from, to, message });
     }
 
     pub(super) fn send_datagram(&mut self, from: NodeId, to: NodeId, bytes: &[u8]) {
