@@ -48,6 +48,8 @@ use crate::units::Instant;
 pub struct Balancer<Id, const N: usize, H: HealthModel = NoHealth, Feed = ByCaller> {
     /// Until this instant, `weights` and `table` hold. A change moves it to zero.
     stale_at: Instant,
+    /// When they were made.
+    weighed_at: Instant,
     rule: Rule,
     sequence: Sequence,
     health: H,
@@ -85,6 +87,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         const { assert!(N <= select::MAX_LEN, "a balancer holds at most 65,535 replicas") };
         Self {
             stale_at: Instant::ZERO,
+            weighed_at: Instant::ZERO,
             rule,
             sequence: Sequence::new(),
             health,

@@ -176,23 +176,16 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         record.horizon = record.horizon.max(ends);
 
         let (was_live, load) = (record.is_live(now), contract.load);
-        // If `now` lags behind the last pick, the table may already have dropped this contract.
-        let table_holds = now < self.stale_at
+        // If `now` lags behind the table, either contract may have ended by the table's time.
+        let table_holds = self.stale_at != Instant::ZERO
             && was_live
-            && self.weights.get(slot) != Some(&0)
+            && self.weighed_at < record.ends.min(ends)
             && record.capacity == contract.capacity()
             && (record.load == load || !self.rule.reads_load());
-        let ended = core::mem::replace(&mut record.ends, ends);
-        (record.capacity, record.load) = (contract.capacity(), load);
+        (record.ends, record.capacity, record.load) = (ends, contract.capacity(), load);
         if !was_live {
             self.health.born(&mut record.health, now);
         }
-        if !table_holds {
-            self.invalidate();
-        } else if ended == self.stale_at && ended < ends {
-            self.stale_at = self.next_change(now);
-        } else {
-            self.stale_at = self.stale_at.min(ends);
-        }
+        if table_holds { self.stale_at = self.stale_at.min(ends) } else { self.invalidate() }
     }
 }

@@ -10,12 +10,26 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     #[inline(always)]
     pub(super) fn refresh(&mut self, now: Instant) {
         if self.stale_at <= now {
+            self.review(now);
+        }
+    }
+
+    /// A renewal leaves `stale_at` early, since to move it would cost a scan for each one. So
+    /// the table may still hold when that instant comes.
+    #[cold]
+    #[inline(never)]
+    fn review(&mut self, now: Instant) {
+        if self.stale_at != Instant::ZERO {
+            self.stale_at = self.next_change();
+        }
+        if self.stale_at <= now {
             self.reweigh(now);
         }
     }
 
-    /// When a weight next changes with time alone.
-    pub(super) fn next_change(&self, now: Instant) -> Instant {
+    /// When time alone first changes one of the weights.
+    fn next_change(&self) -> Instant {
+        let now = self.weighed_at;
         let live = self.records.iter().filter(|record| record.is_live(now));
         live.map(|record| record.ends.min(self.health.standing(&record.health, now).until))
             .fold(Instant::MAX, Instant::min)
@@ -23,8 +37,6 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
 
     /// The policy and the table see only the first tier that has a replica. Later tiers are
     /// weighed by capacity, for retries.
-    #[cold]
-    #[inline(never)]
     fn reweigh(&mut self, now: Instant) {
         let (records, weights) = (self.records.as_slice(), self.weights.as_mut_slice());
         let view = View::new(&self.health, records, now);
@@ -43,7 +55,8 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         for (weight, record) in weights.iter_mut().zip(records).filter(|(_, r)| !is_first(r)) {
             *weight = view.scaled(record, view.capacity(record));
         }
-        self.stale_at = self.next_change(now);
+        self.weighed_at = now;
+        self.stale_at = self.next_change();
     }
 }
 
@@ -95,13 +108,17 @@ mod tests {
         let mut balancer = Balancer::<u8, 2>::new(Policy::MaxCap);
         balancer.insert(1, contract, at(0)).unwrap();
         balancer.insert(2, contract, at(10)).unwrap();
-        balancer.refresh(at(10));
-        assert_eq!(balancer.stale_at, at(60));
+        let weighed_at = |balancer: &mut Balancer<u8, 2>, secs| {
+            balancer.refresh(at(secs));
+            balancer.weighed_at
+        };
+        assert_eq!(weighed_at(&mut balancer, 10), at(10));
 
         balancer.insert(1, contract.with_load(Rate::per_second(3)), at(20)).unwrap();
-        assert_eq!(balancer.stale_at, at(70), "a renewal keeps the table, until the next end");
+        assert_eq!(weighed_at(&mut balancer, 69), at(10), "a renewal keeps the table");
+        assert_eq!(weighed_at(&mut balancer, 70), at(70), "until the next end");
 
-        balancer.insert(1, contract.less_extraneous_load(Rate::per_second(3)), at(30)).unwrap();
-        assert_eq!(balancer.stale_at, Instant::ZERO);
+        balancer.insert(1, contract.less_extraneous_load(Rate::per_second(3)), at(75)).unwrap();
+        assert_eq!(weighed_at(&mut balancer, 75), at(75));
     }
 }

@@ -1,7 +1,9 @@
 //! Versions, lifetimes, restarts and clocks that wrap.
 
 use max_cap::cup::{Hop, Message, Node};
-use max_cap::{Balancer, Duration, Instant, Policy, Rate, Replica, ReplicaConfig, WrappingClock};
+use max_cap::{
+    Balancer, Contract, Duration, Instant, Policy, Rate, Replica, ReplicaConfig, WrappingClock,
+};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::SeedableRng;
 
@@ -145,6 +147,16 @@ fn a_contract_issued_just_before_a_counter_wraps_ends_on_time_and_stays_ended() 
     assert_eq!([2_000, 299_999, 300_000].map(&mut pick_after), [Some(10), Some(10), None]);
     let once_more_round = [1 << 30, 2 << 30, 3 << 30, 0];
     assert_eq!(once_more_round.map(pick_after), [None; 4]);
+}
+
+#[test]
+fn a_shortening_stamped_before_the_last_pick_takes_effect() {
+    let (mut balancer, rng) = (Balancer::<u8, 1>::new(Policy::MaxCap), &mut rng());
+    let contract = |life| Contract::new(Rate::per_second(1), secs(life));
+    balancer.insert(1, contract(60), at(0)).unwrap();
+    assert_eq!(balancer.pick(at(10), rng), Some(1));
+    balancer.insert(1, contract(1), at(8)).unwrap();
+    assert_eq!(balancer.pick(at(10), rng), None);
 }
 
 #[test]
