@@ -19,17 +19,11 @@ use crate::{input, paper, report};
 
 /// The `max-cap-sim` program. It exits with 2 on bad input, and with 1 on any other failure.
 pub fn main() -> ExitCode {
-    let command = Cli::parse().command;
-    let work = std::thread::Builder::new().stack_size(STACK).spawn(move || match command {
+    let outcome = match Cli::parse().command {
         Command::Paper(args) => paper(&args),
         Command::Run(args) => run(&args),
         Command::Compare(args) => compare(&args),
-        Command::Plan(args) => plan(&args),
-    });
-    let outcome = match work.map(std::thread::JoinHandle::join) {
-        Ok(Ok(outcome)) => outcome,
-        Ok(Err(panic)) => std::panic::resume_unwind(panic),
-        Err(error) => Err(Error::system(format!("cannot start a thread: {error}"))),
+        Command::Plan(args) => stacker::grow(STACK, || plan(&args)),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     tell("error", &error.to_string());

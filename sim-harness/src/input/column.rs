@@ -75,7 +75,7 @@ impl<'a> Column<'a> {
     }
 
     pub(super) fn notation(&self, hints: &Hints) -> Result<Notation, Fault> {
-        Notation::of(&self.table, self.index..self.index + 1, hints)
+        self.table.notation(self.index..self.index + 1, hints)
     }
 
     /// Makes a value of the cell in every data row. `parse` is also given the row.

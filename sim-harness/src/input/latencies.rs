@@ -4,7 +4,7 @@ use max_cap::Duration;
 
 use super::column::blame;
 use super::error::{Cause, Excerpt, Fault};
-use super::number::{Notation, is_number};
+use super::number::is_number;
 use super::rows::Row;
 use super::table::Table;
 use super::{Hints, Read, TimeUnit, counted};
@@ -38,7 +38,7 @@ pub(super) fn parse(text: &str, hints: &Hints) -> Result<Read<RoundTrips>, Fault
         table.layout.header = Some(table.layout.sample.remove(0));
     }
     let columns = frame.start..frame.end;
-    let notation = Notation::of(&table, columns.clone(), hints)?;
+    let notation = table.notation(columns.clone(), hints)?;
     let unit = hints.unit.unwrap_or(TimeUnit::Ms);
 
     let (hosts, mut times) = (columns.len(), Vec::new());

@@ -1,15 +1,11 @@
 //! Numbers with either decimal mark, read exactly: an `f64` cannot hold Unix nanoseconds.
 
 use std::fmt;
-use std::ops::Range;
 
 use max_cap::NumberError;
 
 use super::DecimalMark::{self, Comma, Point};
-use super::Hints;
-use super::error::{Fault, Flaw};
-use super::rows::Separator;
-use super::table::Table;
+use super::error::Flaw;
 
 /// What groups thousands under either decimal mark: spaces and apostrophes.
 const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{2009}', '\u{202f}', '\'', '\u{2019}'];
@@ -104,7 +100,7 @@ pub(super) fn is_number(cell: &str) -> bool {
 }
 
 /// The mark of a cell that is a number under only one.
-fn telling_mark(cell: &str) -> Option<DecimalMark> {
+pub(super) fn telling_mark(cell: &str) -> Option<DecimalMark> {
     if !cell.contains(['.', ',']) {
         return None;
     }
@@ -126,19 +122,6 @@ pub(super) enum Notation {
 }
 
 impl Notation {
-    /// Takes the hint, or else the mark of the first cell in `columns` that shows it.
-    pub(super) fn of(table: &Table, columns: Range<usize>, hints: &Hints) -> Result<Self, Fault> {
-        if let Some(mark) = hints.decimal {
-            return Ok(Self::Known(mark));
-        }
-        let shown = table.find_map(|row| columns.clone().find_map(|at| telling_mark(row.cell(at))));
-        Ok(match shown? {
-            Some(mark) => Self::Known(mark),
-            None if table.layout.separator == Separator::COMMA => Self::LikelyPoint,
-            None => Self::Unknown,
-        })
-    }
-
     pub(super) fn parse(self, cell: &str) -> Result<Decimal, Flaw> {
         let (mark, doubtful): (_, &[char]) = match self {
             Self::Known(mark) => (mark, &[]),

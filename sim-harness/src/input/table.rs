@@ -1,11 +1,12 @@
 //! The data rows of a file whose layout is known.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use super::Hints;
 use super::error::{Cause, Fault};
 use super::layout::{IsName, Kind, Layout, has_value};
-use super::rows::{Row, Rows, Skipped};
+use super::number::{Notation, telling_mark};
+use super::rows::{Row, Rows, Separator, Skipped};
 
 /// A file's text and its layout. Each pass splits the rows anew, so that none has to be kept.
 pub(super) struct Table<'a> {
@@ -64,6 +65,19 @@ impl<'a> Table<'a> {
             Ok(if found.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
         Ok(found)
+    }
+
+    /// Takes the hint, or else the decimal mark of the first cell in `columns` that shows it.
+    pub(super) fn notation(&self, columns: Range<usize>, hints: &Hints) -> Result<Notation, Fault> {
+        if let Some(mark) = hints.decimal {
+            return Ok(Notation::Known(mark));
+        }
+        let shown = self.find_map(|row| columns.clone().find_map(|at| telling_mark(row.cell(at))));
+        Ok(match shown? {
+            Some(mark) => Notation::Known(mark),
+            None if self.layout.separator == Separator::COMMA => Notation::LikelyPoint,
+            None => Notation::Unknown,
+        })
     }
 
     fn scan(

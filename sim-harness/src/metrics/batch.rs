@@ -14,7 +14,8 @@ use crate::engine::{self, Cost, Factory, Observer};
 use crate::error::{Error, Result};
 use crate::scenario::{Files, Scenario, Setup};
 
-/// The largest nodes are built on the stack before they are moved.
+/// The largest nodes and balancers are built on the stack, several times over in a debug build.
+/// That is more than a caller's thread may have.
 pub(crate) const STACK: usize = 16 << 20;
 
 /// A run that has been checked, and is within the limits.
@@ -52,7 +53,7 @@ impl Job {
             bar,
             percent: 0,
         };
-        let totals = engine::run(setup, outsider, &mut watched);
+        let totals = stacker::grow(STACK, || engine::run(setup, outsider, &mut watched));
         watched.show(Duration::MAX);
         let results = Results::new(setup, totals, &watched.recorder.finish(setup.duration));
         Run { results, promised: setup.capacities[..setup.serving].iter().copied().sum(), timeline }
@@ -98,7 +99,7 @@ impl Observer for Watched<'_> {
 pub(crate) fn run_all(jobs: &[Job], threads: Option<usize>) -> Result<Vec<Run>> {
     let fitting = jobs.iter().map(|job| job.cost.at_once()).min().unwrap_or(1);
     let threads = threads.unwrap_or_else(rayon::current_num_threads).min(fitting).min(jobs.len());
-    let pool = (ThreadPoolBuilder::new().num_threads(threads.max(1)).stack_size(STACK).build())
+    let pool = (ThreadPoolBuilder::new().num_threads(threads.max(1)).build())
         .map_err(|error| Error::system(format!("cannot start {threads} threads: {error}")))?;
 
     let style = ProgressStyle::with_template("simulating {wide_bar} {percent} %, {eta} left");

@@ -85,6 +85,13 @@ fn more_keys_than_a_node_holds_are_evicted_and_asked_for_again() {
 }
 
 #[test]
+fn the_largest_nodes_need_no_room_on_the_callers_stack() {
+    let run = || simulate("nodes=2 duration=9s demand=5 keys=2 replicas=128 retries=1");
+    let thread = std::thread::Builder::new().stack_size(128 << 10).spawn(run).unwrap();
+    assert!(thread.join().unwrap().requests > 0);
+}
+
+#[test]
 fn a_latency_matrix_gives_half_of_each_round_trip() {
     let desk = Desk::new();
     let row = |host| {
