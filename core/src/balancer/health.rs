@@ -33,7 +33,8 @@ pub struct Health {
     /// How long any ejection lasts at most, and how long a replica must then stay in service
     /// for its past to be forgiven. Default 300 s.
     pub longest_ejection: Duration,
-    /// If ejections would leave fewer replicas than this, they are all ignored. Default 1.
+    /// If ejections would leave fewer replicas than this, they are all ignored, and when one
+    /// then succeeds, the others are probed at once. Default 1.
     pub floor: NonZeroU16,
     /// How long a new or recovered replica takes to reach its full weight. Default zero.
     pub warm_up: Duration,
@@ -104,10 +105,29 @@ pub struct State {
     draining: bool,
 }
 
+impl State {
+    const fn is_ejected(&self) -> bool {
+        matches!(self.service, Service::Ejected { .. })
+    }
+
+    fn is_pickable(&self) -> bool {
+        !self.is_ejected() && !self.draining && self.bias > Share::ZERO
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Service {
     In { since: Instant, failures: u8, busy: u8 },
-    Ejected { until: Instant, probing: bool },
+    Ejected { until: Instant, probe: Option<Probe> },
+}
+
+/// Why a request has gone to an ejected replica.
+#[derive(Clone, Copy, Debug)]
+enum Probe {
+    /// Its time was up.
+    Due,
+    /// Too few others were left.
+    Early,
 }
 
 impl Service {
@@ -135,11 +155,13 @@ impl Health {
     fn learn(&self, state: &mut State, outcome: Outcome, now: Instant) -> bool {
         match (&mut state.service, outcome) {
             // News of a request from before the ejection says nothing new.
-            (Service::Ejected { probing: false, .. }, _) => return false,
+            (Service::Ejected { probe: None, .. }, _) => return false,
             (Service::Ejected { .. }, Outcome::Success) => {
                 state.service = Service::starting(now);
                 return true;
             }
+            // Or a short outage would run every replica up to the longest ejection.
+            (Service::Ejected { probe: Some(Probe::Early), .. }, _) => return false,
             (Service::Ejected { .. }, _) => {}
             (Service::In { failures, busy, .. }, Outcome::Success) => {
                 (*failures, *busy) = (0, 0);
@@ -160,7 +182,7 @@ impl Health {
             }
         }
         state.ejections = state.ejections.saturating_add(1);
-        state.service = Service::Ejected { until: now + self.back_off(state), probing: false };
+        state.service = Service::Ejected { until: now + self.back_off(state), probe: None };
         true
     }
 
@@ -209,11 +231,14 @@ impl Judge for Health {
 
     #[inline]
     fn picked(&self, state: &mut State, now: Instant) -> bool {
-        let Service::Ejected { until, .. } = state.service else { return false };
-        // If the probe's outcome is never reported, another is due after the same wait.
+        let Service::Ejected { until, probe } = state.service else { return false };
         let due = until <= now;
-        let until = if due { now + self.back_off(state) } else { until };
-        state.service = Service::Ejected { until, probing: true };
+        state.service = if due {
+            // If the probe's outcome is never reported, another is due after the same wait.
+            Service::Ejected { until: now + self.back_off(state), probe: Some(Probe::Due) }
+        } else {
+            Service::Ejected { until, probe: probe.or(Some(Probe::Early)) }
+        };
         due
     }
 
@@ -261,16 +286,38 @@ fn lower_median(values: impl Iterator<Item = u64> + Clone) -> u64 {
 impl<Id: Copy + Eq, const N: usize, Feed> Balancer<Id, N, Health, Feed> {
     /// Learns how a request went. News of a replica that has since been forgotten is ignored.
     pub fn report(&mut self, id: &Id, outcome: Outcome, now: Instant) {
-        let record = self.slot_of(id).and_then(|slot| self.records.get_mut(slot));
-        if record.is_some_and(|record| self.health.learn(&mut record.health, outcome, now)) {
-            self.invalidate();
+        let Some(record) = self.slot_of(id).and_then(|slot| self.records.get_mut(slot)) else {
+            return;
+        };
+        let was_ejected = record.health.is_ejected();
+        if !self.health.learn(&mut record.health, outcome, now) {
+            return;
+        }
+        if was_ejected && outcome == Outcome::Success {
+            self.end_outage(now);
+        }
+        self.invalidate();
+    }
+
+    /// If so many failed together that the floor was reached, the fault was likely this peer's
+    /// own link. Once one has come back, the others are due a probe, lest it get all the load.
+    fn end_outage(&mut self, now: Instant) {
+        let serving = self.records.iter().filter(|record| {
+            record.is_live(now) && record.capacity > Rate::ZERO && record.health.is_pickable()
+        });
+        if serving.count() <= self.health.floor() {
+            for record in &mut self.records {
+                if let Service::Ejected { until, .. } = &mut record.health.service {
+                    *until = now;
+                }
+            }
         }
     }
 
     /// Whether the replica has been ejected and has not yet passed a probe.
     pub fn is_ejected(&self, id: &Id) -> bool {
         let record = self.slot_of(id).and_then(|slot| self.records.get(slot));
-        record.is_some_and(|record| matches!(record.health.service, Service::Ejected { .. }))
+        record.is_some_and(|record| record.health.is_ejected())
     }
 
     /// Moves the replica to another tier.

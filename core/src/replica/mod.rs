@@ -34,7 +34,8 @@ pub struct ReplicaConfig {
     /// capacity is announced after another update. Default 1 s; at least 1 ms is used.
     pub update_period: Duration,
     /// Must be higher after each restart: a boot counter, or seconds on a wall clock. If it is
-    /// not, peers ignore the replica until its old contract has ended. Default 0.
+    /// not, peers ignore the replica until its old contract has ended, and hear it when a node
+    /// next repeats its publication or it next refreshes. Default 0.
     pub epoch: u32,
 }
 

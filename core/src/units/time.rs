@@ -35,6 +35,11 @@ impl Instant {
     pub const fn as_micros(self) -> u64 {
         self.0
     }
+
+    /// Whole milliseconds since the origin.
+    pub const fn as_millis(self) -> u64 {
+        Duration(self.0).as_millis()
+    }
 }
 
 /// A span of time, in microseconds.

@@ -122,6 +122,32 @@ fn the_last_replicas_are_never_all_ejected() {
 }
 
 #[test]
+fn an_outage_of_the_peers_own_link_leaves_no_replica_ejected() {
+    for mode in Mode::ALL {
+        let (mut balancer, mut rng) = (watched(&[1; 10], |_| ()), rng());
+        for turn in 0..700 {
+            let now = Instant::from_millis(10 * turn);
+            let outcome = if turn < 500 { Outcome::Failure } else { Outcome::Success };
+            let replica = mode.pick(&mut balancer, now, turn, &mut rng).unwrap();
+            balancer.report(&replica, outcome, now);
+        }
+        assert!((0..10).all(|id| !balancer.is_ejected(&id)));
+    }
+}
+
+#[test]
+fn tries_that_the_floor_forces_do_not_lengthen_an_ejection() {
+    let mut balancer = watched(&[1], |_| ());
+    for _ in 0..100 {
+        assert_eq!(balancer.pick(START, &mut rng()), Some(0));
+        balancer.report(&0, Outcome::Failure, START);
+    }
+    balancer.insert(1, contract(1), START).unwrap();
+    let probes = [29, 30].map(|secs| picks_of_first(&mut balancer, Mode::Random, at(secs)));
+    assert_eq!(probes, [0, 1]);
+}
+
+#[test]
 fn warm_up_ends_and_a_refresh_does_not_restart_it() {
     let mut balancer = watched(&[1], |health| health.warm_up = Duration::from_secs(60));
     for (secs, weight) in [(100, 0.1), (130, 0.55), (159, 0.985), (160, 1.0), (500, 1.0)] {
