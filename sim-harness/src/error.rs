@@ -43,3 +43,8 @@ impl From<OutputError> for Error {
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Bad input, with this message, unless the condition holds.
+pub(crate) fn require(holds: bool, otherwise: impl Into<String>) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::input(otherwise)) }
+}

@@ -36,10 +36,20 @@ impl<'a> Workload<'a> {
             Arrivals::Pareto { demand, shape } => {
                 (shape.0 - 1.0) / demand.as_f64() * libm::expm1(exponential() / shape.0)
             }
-            Arrivals::Trace { times, stretch } => {
-                let micros = times.get(self.issued)?.as_micros() as f64 * stretch.0;
+            Arrivals::Trace { times, blur, stretch } => {
+                let left = &times[self.issued..];
+                let stamp = *left.first()?;
+                let mut micros = stamp.as_micros() as f64;
+                if *blur > Duration::ZERO {
+                    // The earliest of as many uniform times as are left in this step.
+                    let ties = left.partition_point(|&time| time == stamp) as f64;
+                    let end = (stamp + *blur).as_secs_f64();
+                    let room = (end - self.elapsed).min(blur.as_secs_f64());
+                    self.elapsed = end - room * libm::exp(-exponential() / ties);
+                    micros = self.elapsed * 1e6;
+                }
                 self.issued += 1;
-                return Some(Duration::from_micros(micros as u64));
+                return Some(Duration::from_micros((micros * stretch.0) as u64));
             }
         };
         Some(Duration::from_micros((self.elapsed * 1e6) as u64))

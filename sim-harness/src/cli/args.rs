@@ -202,10 +202,7 @@ impl<Command: Takes> Args for Settings<Command> {
         );
         let file = Arg::new("scenario").value_name("SCENARIO").help(help);
         let flags = SETTINGS.iter().filter(|setting| Command::takes(setting)).map(flag);
-        command
-            .arg(file.value_parser(clap::value_parser!(PathBuf)))
-            .args(flags)
-            .args_override_self(true)
+        command.arg(file.value_parser(clap::value_parser!(PathBuf))).args(flags)
     }
 
     fn augment_args_for_update(command: clap::Command) -> clap::Command {

@@ -43,10 +43,11 @@ fn run(args: &RunArgs) -> Result<()> {
     let mut job = Job::new(&scenario, &mut files)?;
     let output = checked(&args.output)?;
     job.keeps_timeline = output.is_some();
-    let notes = [files.notes, job.setup.idle_settings()].concat();
+    let mut notes = [files.notes, job.setup.idle_settings()].concat();
     notes.iter().for_each(|note| tell("note", note));
 
     let run = run_all(&[job], None)?.remove(0);
+    notes.extend(report::crowding(&run.results).inspect(|note| tell("note", note)));
     let text =
         if args.output.json { run.results.to_json() } else { shown(&report::tables(&run.results)) };
     deliver(&text, output, || Ok(report::document(&scenario, &run, &notes)))
@@ -55,6 +56,9 @@ fn run(args: &RunArgs) -> Result<()> {
 fn compare(args: &CompareArgs) -> Result<()> {
     let output = checked(&args.output)?;
     let results = if args.merge.is_empty() { sweep(args)? } else { merge(args)? };
+    if let Some(note) = results.results().find_map(report::crowding) {
+        tell("note", &note);
+    }
     if args.shard.is_some() {
         return print(&to_json(&results));
     }
@@ -75,7 +79,8 @@ fn sweep(args: &CompareArgs) -> Result<SweepResults> {
             common.retain(|note| idle.contains(note));
             common
         });
-    files.notes.iter().chain(&idle_in_all.unwrap_or_default()).for_each(|note| tell("note", note));
+    let notes = files.notes.into_iter().chain(idle_in_all.unwrap_or_default());
+    notes.chain(sweep.idle_settings()).for_each(|note| tell("note", &note));
     sweep.run(jobs, args.shard.unwrap_or(Shard::WHOLE), args.threads.count())
 }
 

@@ -91,6 +91,18 @@ impl Sweep {
         Ok(Self { scenario, varied, cases })
     }
 
+    /// A line for each setting that the varied one overrides.
+    pub(crate) fn idle_settings(&self) -> impl Iterator<Item = String> {
+        let pace = [keys::LOAD.name, keys::DEMAND.name];
+        let overrides = move |varied: &&String, name: &str| {
+            *varied == name || (pace.contains(&varied.as_str()) && pace.contains(&name))
+        };
+        self.scenario.given().filter_map(move |(name, _)| {
+            let varied = self.varied.as_ref().filter(|varied| overrides(varied, name))?;
+            Some(format!("`{name}` has no effect while `{varied}` is varied"))
+        })
+    }
+
     /// Checks every run, of this share or not, so that all shares refuse the same sweeps.
     pub(crate) fn jobs(&self, files: &mut Files) -> Result<Vec<Job>> {
         self.cases.iter().map(|case| Job::new(&self.scenario_of(case)?, files)).collect()
@@ -186,6 +198,10 @@ impl SweepResults {
             )));
         }
         Ok(whole)
+    }
+
+    pub(crate) fn results(&self) -> impl Iterator<Item = &Results> {
+        self.runs.iter().map(|run| &run.results)
     }
 
     pub(super) fn scenario(&self) -> Result<Scenario> {

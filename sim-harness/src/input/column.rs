@@ -12,6 +12,9 @@ use super::table::Table;
 /// First cells of rows that sum up the others.
 const SUMMARIES: [&str; 6] = ["total", "totals", "grand total", "sum", "average", "mean"];
 
+/// The last words of headers over numbers that name things, and measure nothing.
+const LABELS: [&str; 8] = ["id", "index", "idx", "no", "port", "rank", "row", "status"];
+
 /// How to recognise the column that is sought.
 pub(super) struct Subject {
     pub noun: &'static str,
@@ -150,14 +153,17 @@ fn infer(table: &Table, subject: &Subject) -> Result<usize, Cause> {
     let fits = |at| table.kind(at).is_some_and(|kind| subject.kinds.contains(&kind));
     let is_named = |at| subject.is_named(table.name(at));
     let is_suggested = |at| (subject.is_suggested_by)(&words(table.name(at)));
-    let tests: [&dyn Fn(usize) -> bool; 7] = [
+    let starts_with_digit = |at| table.layout.sample[0].cell(at).starts_with(char::is_numeric);
+    let is_label = |at| words(table.name(at)).last().is_some_and(|word| LABELS.contains(&&**word));
+    let tests: [&dyn Fn(usize) -> bool; 8] = [
         &|at| fits(at) && is_named(at),
         &|at| fits(at) && is_suggested(at),
         // Better to report this column's bad cells than to read another.
         &is_named,
-        &|at| table.kind(at) == Some(subject.kinds[0]),
+        &|at| is_suggested(at) && starts_with_digit(at),
+        &|at| table.kind(at) == Some(subject.kinds[0]) && !is_label(at),
         &is_suggested,
-        &fits,
+        &|at| fits(at) && !is_label(at),
         &|_| table.width() == 1,
     ];
     let all = 0..table.width();

@@ -43,6 +43,8 @@ pub(crate) struct Hints {
     /// A name from the header, in any case, or a number counted from 1.
     pub column: Option<String>,
     pub unit: Option<TimeUnit>,
+    /// The time that capacities are counted over. It is above zero.
+    pub per: Option<Duration>,
     pub date_order: Option<DateOrder>,
     pub decimal: Option<DecimalMark>,
 }

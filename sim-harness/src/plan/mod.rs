@@ -13,7 +13,7 @@ use crate::scenario::keys::{self, MAX_PLANNED_REPLICAS};
 use crate::scenario::{DEFAULT_LOAD, Files, Scenario, Supply, demand};
 
 /// The settings that a plan reads.
-pub(crate) const KEYS: [&str; 8] = [
+pub(crate) const KEYS: [&str; 9] = [
     keys::CAPACITIES.name,
     keys::REPLICAS.name,
     keys::TOTAL_CAPACITY.name,
@@ -21,6 +21,7 @@ pub(crate) const KEYS: [&str; 8] = [
     keys::DEMAND.name,
     keys::SEED.name,
     keys::CAPACITIES_COLUMN.name,
+    keys::CAPACITIES_PER.name,
     keys::DECIMAL_MARK.name,
 ];
 

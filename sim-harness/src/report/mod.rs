@@ -5,7 +5,7 @@ mod classes;
 mod single;
 
 pub(crate) use classes::classes;
-pub(crate) use single::{document, tables};
+pub(crate) use single::{crowding, document, tables};
 
 use crate::document::{Block, Section, Table};
 

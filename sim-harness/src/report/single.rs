@@ -42,6 +42,15 @@ pub(crate) fn tables(results: &Results) -> [Table; 2] {
     [table("summary", ["measure", "value"], totals), table("classes", columns, by_class)]
 }
 
+/// A warning, if the run says more about the size of the nodes than about the policy.
+pub(crate) fn crowding(results: &Results) -> Option<String> {
+    let refusals = results.counters.get("keys_full")?;
+    Some(format!(
+        "full key tables turned away {refusals} requests and messages, so requests may be lost \
+         whatever the policy; try fewer keys or more nodes"
+    ))
+}
+
 /// `notes` say how files were read, and which settings had no effect.
 pub(crate) fn document(scenario: &Scenario, run: &Run, notes: &[String]) -> Document {
     let (results, policy) = (&run.results, scenario.text(keys::POLICY.name).unwrap_or_default());

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use toml::{Spanned, Value as Toml};
 
 use super::keys::{self, SETTINGS};
-use super::values::{Value, Variation, normalized};
+use super::values::{Value, Variation, normalized, suggest};
 use super::{Scenario, setting};
 use crate::error::{Error, Result};
 use crate::input;
@@ -35,6 +35,16 @@ pub(crate) const BUILT_IN: &[(&str, &str)] = built_in![
     "paper/homogeneous"
 ];
 
+/// The error for a word that names neither a file nor a built-in scenario.
+fn unknown(path: &Path) -> Error {
+    let name = path.to_string_lossy();
+    let hint = match bool::parse(&name) {
+        Ok(_) => format!("to give a flag this value, write it as `--flag={name}`"),
+        Err(_) => suggest(&name, BUILT_IN.iter().map(|&(name, _)| name)),
+    };
+    Error::input(format!("{name}: no such file or built-in scenario; {hint}"))
+}
+
 impl Scenario {
     /// Reads a scenario file, or failing that the built-in scenario of that name. Files that it
     /// names are found from its own folder.
@@ -45,6 +55,7 @@ impl Scenario {
         let path = path.as_ref();
         match path.to_str().and_then(Self::built_in) {
             Some(scenario) if !path.is_file() => Ok(scenario),
+            _ if !path.exists() && path.extension().is_none() => Err(unknown(path)),
             _ => Self::from_toml(&input::text(path)?, path),
         }
     }

@@ -22,6 +22,13 @@ pub(crate) struct Files {
 }
 
 impl Files {
+    /// Adds a note once, however many runs give cause for it.
+    pub(super) fn note(&mut self, note: String) {
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
+    }
+
     pub(super) fn arrivals(
         &mut self,
         path: &Path,
@@ -43,7 +50,11 @@ impl Files {
         scenario: &Scenario,
     ) -> Result<Arc<Vec<Rate>>> {
         let column = scenario.optional(keys::CAPACITIES_COLUMN);
-        let hints = Hints { column, ..common_hints(scenario) };
+        let per = scenario.optional(keys::CAPACITIES_PER);
+        if per == Some(Duration::ZERO) {
+            return Err(Error::input("capacities-per must be above zero"));
+        }
+        let hints = Hints { column, per, ..common_hints(scenario) };
         read(&mut self.capacities, &mut self.notes, input::capacities, path, &hints)
             .map_err(|error| or_else(error, path, "capacities are a comma list or a file"))
     }

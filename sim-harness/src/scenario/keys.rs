@@ -109,7 +109,7 @@ settings! {
     DEMAND "demand" <RATE>: Rate;
     /// How long requests arrive for
     DURATION "duration" <TIME>: Duration = "3000s";
-    /// The shape of Pareto gaps, above 1; their scale follows from the demand
+    /// The shape of Pareto gaps, from 1.01. The demand is their long-run mean, and most runs see more
     PARETO_SHAPE "pareto-shape" <ALPHA>: Factor = "1.1";
     /// How many of the nodes receive requests; by default all
     DISPATCHERS "dispatchers" <COUNT>: Count<1, MAX_NODES>;
@@ -166,10 +166,14 @@ settings! {
     ARRIVALS_COLUMN "arrivals-column" <COLUMN>: String;
     /// The unit of arrivals that are plain numbers: s, ms, us or ns
     ARRIVALS_UNIT "arrivals-unit" <UNIT>: TimeUnit;
+    /// Spreads arrivals at random over their second or minute, if the file is no more precise
+    SPREAD "spread" <BOOL>: bool = "true";
     /// How to read 01/02/2024: day-first or month-first
     DATE_ORDER "date-order" <ORDER>: DateOrder;
     /// The column of the capacities: its name, or its number from 1
     CAPACITIES_COLUMN "capacities-column" <COLUMN>: String;
+    /// The time that the file's capacities are counted over; by default its header's, or 1s
+    CAPACITIES_PER "capacities-per" <TIME>: Duration;
     /// The unit of the latency matrix: s, ms, us or ns
     LATENCY_UNIT "latency-unit" <UNIT>: TimeUnit;
     /// The mark before a fraction: point or comma

@@ -1,5 +1,6 @@
 //! What to simulate: settings as the user gave them, and the checked [`Setup`] that they make.
 
+mod arrivals;
 mod file;
 mod files;
 mod idle;
@@ -10,9 +11,10 @@ pub(crate) mod values;
 
 use std::collections::BTreeMap;
 
+pub(crate) use arrivals::Arrivals;
 pub(crate) use file::BUILT_IN;
 pub(crate) use files::Files;
-pub(crate) use setup::{Arrivals, Latency, Links, Setup, Turnover};
+pub(crate) use setup::{Latency, Links, Setup, Turnover};
 pub(crate) use supply::{DEFAULT_LOAD, Supply, demand};
 
 use self::keys::{Key, SETTINGS, Setting};

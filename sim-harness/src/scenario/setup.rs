@@ -8,11 +8,9 @@ use max_cap::cup::CutOff;
 use max_cap::{Demand, Duration, Policy, Rate, ReplicaConfig, Sample, Share};
 
 use super::keys::{self, MAX_REPLICAS};
-use super::values::{
-    ArrivalSource, Count, CutOffName, Factor, LatencySource, MAX_SPAN, PolicyName, Selection,
-};
-use super::{DEFAULT_LOAD, Files, Scenario, Supply, demand};
-use crate::error::{Error, Result};
+use super::values::{Count, CutOffName, Factor, LatencySource, PolicyName, Selection};
+use super::{Arrivals, Files, Scenario, Supply};
+use crate::error::{Result, require};
 use crate::input::RoundTrips;
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -59,20 +57,6 @@ pub(crate) struct Churn {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Arrivals {
-    Poisson(Rate),
-    Pareto {
-        demand: Rate,
-        shape: Factor,
-    },
-    /// Times from the start, each to be multiplied by `stretch`.
-    Trace {
-        times: Arc<Vec<Duration>>,
-        stretch: Factor,
-    },
-}
-
-#[derive(Clone, Debug)]
 pub(crate) enum Latency {
     Fixed(Duration),
     Matrix(Arc<RoundTrips>),
@@ -100,14 +84,10 @@ pub(crate) struct Turnover {
     pub(crate) takeover: Duration,
 }
 
-fn require(holds: bool, otherwise: impl Into<String>) -> Result<()> {
-    if holds { Ok(()) } else { Err(Error::input(otherwise)) }
-}
-
 impl Setup {
     pub(crate) fn new(scenario: &Scenario, files: &mut Files) -> Result<Self> {
         let mut supply = Supply::new(scenario, files, MAX_REPLICAS)?;
-        let (arrivals, duration) = arrivals(scenario, &supply, files)?;
+        let (arrivals, duration) = Arrivals::new(scenario, &supply, files)?;
         let serving = supply.capacities.len();
         let churn = churn(scenario, serving)?;
         let liars = scenario.value(keys::LIARS).0 as usize;
@@ -219,36 +199,6 @@ fn everyone(
         format!("{count} replicas, with liars and pool, are more than the limit of {MAX_REPLICAS}"),
     )?;
     Ok(capacities)
-}
-
-fn arrivals(
-    scenario: &Scenario,
-    supply: &Supply,
-    files: &mut Files,
-) -> Result<(Arrivals, Duration)> {
-    let source = scenario.value(keys::ARRIVALS);
-    if let ArrivalSource::File(path) = source {
-        let times = files.arrivals(&path, scenario)?;
-        return trace(times, demand(scenario, supply, None)?).map_err(|e| e.within(path.display()));
-    }
-    let demand = demand(scenario, supply, Some(DEFAULT_LOAD))?.expect("there is a default");
-    let (duration, shape) = (scenario.value(keys::DURATION), scenario.value(keys::PARETO_SHAPE));
-    require(duration > Duration::ZERO, "duration must be above zero")?;
-    require(shape.0 > 1.0, "pareto-shape must be above 1, or the mean gap is infinite")?;
-    match source {
-        ArrivalSource::Pareto => Ok((Arrivals::Pareto { demand, shape }, duration)),
-        _ => Ok((Arrivals::Poisson(demand), duration)),
-    }
-}
-
-fn trace(times: Arc<Vec<Duration>>, demand: Option<Rate>) -> Result<(Arrivals, Duration)> {
-    let own = times.last().copied().unwrap_or_default().as_secs_f64();
-    let span = demand.map_or(own, |demand| times.len() as f64 / demand.as_f64());
-    require(own > 0.0 || demand.is_none(), "all arrivals are at one time, so no load can be set")?;
-    require(span <= MAX_SPAN.as_secs_f64(), "the arrivals span more than the limit of a year")?;
-    let stretch = Factor(if demand.is_some() { span / own } else { 1.0 });
-    let duration = Duration::from_micros((span * 1e6).ceil() as u64).max(SECOND);
-    Ok((Arrivals::Trace { times, stretch }, duration))
 }
 
 fn links(scenario: &Scenario, files: &mut Files) -> Result<Links> {

@@ -252,7 +252,16 @@ macro_rules! choices {
     )+};
 }
 
-choices!(PolicyName, Selection, CutOffName, TimeUnit, DateOrder, DecimalMark);
+impl Value for PolicyName {
+    fn parse(text: &str) -> Result<Self, String> {
+        match text.split_once('/') {
+            Some((_, selection)) => Err(format!("for one run, give `--selection {selection}`")),
+            None => choice(text),
+        }
+    }
+}
+
+choices!(Selection, CutOffName, TimeUnit, DateOrder, DecimalMark);
 
 /// Policies to compare, each with a selection if it has its own: `max-cap,max-cap/smooth`.
 #[derive(Clone, Debug)]

@@ -27,8 +27,12 @@ fn a_bad_flag_is_named_before_any_output_is_touched() {
         ("--nodes 4 --dispatchers 5", "only 4 nodes"),
         ("--churn 11", "but 10 serve"),
         ("--churn 1 --pool 10", "at least 11"),
-        ("--arrivals pareto --pareto-shape 1", "above 1"),
+        ("--arrivals pareto --pareto-shape 1.0001", "at least 1.01"),
         ("--partitions 9s..3s", "must end after"),
+        ("--load 0.5 --load 0.6", "multiple times"),
+        ("--policy max-cap/smooth", "`--selection smooth`"),
+        ("--health false", "`--flag=false`"),
+        ("hostile-netwrk", "did you mean `hostile-network`?"),
         ("nowhere.toml", "nowhere.toml"),
     ] {
         desk.refuses(&format!("run {flags} --out report"), cause);
@@ -80,4 +84,20 @@ fn a_setting_that_does_nothing_is_pointed_out() {
     let (_, notes) = desk.exits(0, &format!("run {TINY} --sample 3 --zipf 2"));
     assert_eq!(notes.lines().filter(|line| line.contains("has no effect")).count(), 2, "{notes}");
     assert_eq!(desk.exits(0, &format!("run {TINY} --policy inv-load --sample 3")).1, "");
+}
+
+#[test]
+fn a_setting_that_a_sweep_overrides_is_pointed_out() {
+    let line = format!("compare {TINY} --seeds 1 --vary load=0.6,0.8 --demand 9");
+    assert!(
+        Desk::new().exits(0, &line).1.contains("`demand` has no effect while `load` is varied")
+    );
+}
+
+#[test]
+fn requests_lost_to_full_key_tables_are_pointed_out() {
+    for command in ["run", "compare --seeds 1"] {
+        let (_, notes) = Desk::new().exits(0, &format!("{command} {TINY} --keys 200"));
+        assert!(notes.contains("full key tables"), "{notes}");
+    }
 }

@@ -1,4 +1,7 @@
 use max_cap_sim::{Results, Scenario};
+use rand::{RngExt, SeedableRng};
+use rand_distr::Exp1;
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::support::*;
 
@@ -46,6 +49,23 @@ fn a_trace_is_replayed_whole_at_its_own_pace_or_at_a_load() {
         assert_eq!((results.requests, results.lost, results.replicas[0].requests), (401, 0, 401));
         assert!((results.duration.as_secs_f64() - secs).abs() < 1e-5);
     }
+}
+
+#[test]
+fn a_log_of_whole_seconds_gives_what_precise_times_would() {
+    let (desk, mut rng, mut now) = (Desk::new(), Xoshiro256PlusPlus::seed_from_u64(1), 0.0);
+    let gaps = std::iter::repeat_with(|| rng.sample::<f64, _>(Exp1) / 16.0).take(20_000);
+    let times = Vec::from_iter(gaps.map(|gap| {
+        now += gap;
+        now
+    }));
+    desk.write("fine.csv", times.iter().map(|t| format!("{t:.6}\n")).collect::<String>());
+    desk.write("log.csv", times.iter().map(|t| format!("{}\n", t.floor())).collect::<String>());
+    let overloaded =
+        |flags| desk.run(&format!("--nodes 1 --capacities 20 --arrivals {flags}")).overloaded_share;
+    let [fine, spread, bursts] = ["fine.csv", "log.csv", "log.csv --spread=false"].map(overloaded);
+    assert!((spread - fine).abs() < 0.02 && bursts > fine + 0.3, "{fine} {spread} {bursts}");
+    assert!(desk.exits(0, "run --nodes 1 --arrivals log.csv").1.contains("steps of 1 s"));
 }
 
 #[test]

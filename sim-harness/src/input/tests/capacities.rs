@@ -177,3 +177,26 @@ fn a_file_without_a_table_says_so() {
         ],
     );
 }
+
+#[test]
+fn a_column_of_labels_is_never_taken_for_capacities() {
+    assert_refused(
+        capacities,
+        &[
+            ("id,max_qps\n1,10k\n2,20k\n", "f:2: \"10k\"", "not a number"),
+            ("cores,max_qps\n4,10k\n8,20k\n", "f:2: \"10k\"", "not a number"),
+            ("server id,size\n1,big\n2,small\n", "f:1: none of the columns", "--capacities-column"),
+        ],
+    );
+}
+
+#[test]
+fn a_header_or_a_hint_gives_the_time_that_requests_are_counted_over() {
+    let per_second = |header, per| {
+        let hints = Hints { per, ..Hints::default() };
+        read(capacities, format!("{header}\n7200\n"), &hints).unwrap().value[0].as_f64()
+    };
+    let headers = ["capacity (req/min)", "max_rpm", "calls_per_hour", "min_capacity", "req/s"];
+    assert_eq!(headers.map(|header| per_second(header, None)), [120.0, 120.0, 2.0, 7200.0, 7200.0]);
+    assert_eq!(per_second("req/min", Some(max_cap::Duration::from_secs(10))), 720.0);
+}
