@@ -34,9 +34,15 @@ fn measure<S, T>(
     mut state: S,
     step: impl Fn(&mut S, &mut Generator) -> T,
 ) {
-    let mut rng = Generator::seed_from_u64(1);
+    let mut seeds = Generator::seed_from_u64(1);
     criterion.benchmark_group(group).bench_function(name, |bencher| {
-        bencher.iter(|| step(black_box(&mut state), &mut rng));
+        bencher.iter_custom(|steps| {
+            // In criterion's own loop, `black_box` would send it through memory at every step.
+            let mut rng = Generator::from_rng(&mut seeds);
+            let began = std::time::Instant::now();
+            (0..steps).for_each(|_| _ = black_box(step(black_box(&mut state), &mut rng)));
+            began.elapsed()
+        });
     });
 }
 
