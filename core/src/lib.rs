@@ -28,8 +28,8 @@
 //! | times, rates and shares | [`Instant`], [`Duration`], [`Rate`], [`Share`], [`WrappingClock`] |
 //! | what a replica says | [`Contract`], [`Update`] |
 //! | how that becomes a split | [`Policy`] |
-//! | the requesting side | [`Balancer`], [`Health`] |
-//! | the serving side | [`Replica`] |
+//! | the requesting side | [`Balancer`], [`Health`], [`RetryBudget`] |
+//! | the serving side | [`Replica`], [`Cost`] |
 //! | carrying contracts between them | [`cup`], [`wire`] |
 //! | testing a split | [`fairness`] |
 //!
@@ -70,10 +70,10 @@ pub mod wire;
 pub use rand_core;
 
 pub use balancer::{
-    Balancer, ByCaller, Cap, Full, Health, HealthModel, NoHealth, Outcome, Rejected, Tier,
-    UnknownReplica,
+    Balancer, ByCaller, Cap, Full, Health, HealthCounters, HealthModel, NoHealth, Outcome,
+    Rejected, RetryBudget, Tier, UnknownReplica,
 };
 pub use contract::{Change, Contract, Update, Version};
 pub use policy::{Demand, Policy, Sample};
 pub use replica::{Busy, Replica, ReplicaConfig};
-pub use units::{Duration, Instant, NumberError, Rate, Share, WrappingClock};
+pub use units::{Cost, Duration, Instant, NumberError, Rate, Share, WrappingClock};

@@ -1,9 +1,10 @@
 //! The requesting side, for one key: live contracts, health, and the pick.
 
 mod health;
+mod hooks;
 mod pick;
 mod record;
-mod standing;
+mod retry_budget;
 mod store;
 mod weigh;
 
@@ -11,8 +12,9 @@ use core::marker::PhantomData;
 
 use heapless::Vec;
 
-pub use health::{Cap, Health, Outcome, Tier, UnknownReplica};
-pub use standing::{HealthModel, NoHealth};
+pub use health::{Cap, Health, HealthCounters, Outcome, Tier, UnknownReplica};
+pub use hooks::{HealthModel, NoHealth};
+pub use retry_budget::RetryBudget;
 pub use store::{Full, Rejected};
 pub(crate) use store::{Stored, TRANSIT};
 
@@ -53,6 +55,7 @@ pub struct Balancer<Id, const N: usize, H: HealthModel = NoHealth, Feed = ByCall
     rule: Rule,
     sequence: Sequence,
     health: H,
+    summary: H::Summary,
     // These run in parallel. A replica keeps its slot for as long as it is remembered.
     ids: Vec<Id, N>,
     records: Vec<Record<H::State>, N>,
@@ -91,6 +94,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
             rule,
             sequence: Sequence::new(),
             health,
+            summary: H::NEW_SUMMARY,
             ids: Vec::new(),
             records: Vec::new(),
             weights: Vec::new(),

@@ -4,6 +4,7 @@ use core::hash::Hash;
 
 use rand_core::Rng;
 
+use super::hooks::HandOut;
 use super::{Balancer, HealthModel};
 use crate::select::{self, Weight};
 use crate::units::Instant;
@@ -53,9 +54,12 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     /// The replica for `affinity`, such as a chunk or a user: the same on every peer that holds
     /// the same weights. Over many values, the shares are those of [`pick`](Self::pick).
     ///
-    /// When one weight changes, values move only to or from that replica. This is weighted
-    /// rendezvous hashing: linear time, with floats. Integers, strings and bytes hash alike on
-    /// all platforms; slices of wider integers do not, so pass those as bytes.
+    /// When one weight changes, values move only to or from that replica. So use it with
+    /// Max-Cap: under the other policies one replica's news changes every weight, and values
+    /// move between replicas that stay.
+    ///
+    /// This is weighted rendezvous hashing: linear time, with floats. Integers, strings and bytes
+    /// hash alike on all platforms; slices of wider integers do not, so pass those as bytes.
     pub fn pick_keyed(&mut self, now: Instant, affinity: &(impl Hash + ?Sized)) -> Option<Id>
     where
         Id: Hash,
@@ -69,12 +73,19 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     ///
     /// Each step takes up to linear time. To report outcomes between tries, use
     /// [`pick_where`](Self::pick_where) instead.
+    ///
+    /// With [`Health`](crate::Health), a replica that is due a probe comes first. Only the first
+    /// counts as contacted, so to list more than you use does no harm.
     pub fn ranked(
         &mut self,
         now: Instant,
         rng: &mut (impl Rng + ?Sized),
     ) -> impl Iterator<Item = Id> {
-        self.distinct(now, move |this, is_left| this.draw(rng, is_left))
+        let mut is_head = H::IS_ON;
+        self.distinct(now, move |this, is_left| {
+            let probe = if core::mem::take(&mut is_head) { this.due_probe(now) } else { None };
+            probe.or_else(|| this.draw(rng, is_left))
+        })
     }
 
     /// Distinct replicas, in the order in which [`pick_keyed`](Self::pick_keyed) would fall
@@ -124,12 +135,20 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         mut choose: impl FnMut(&Self, &dyn Fn(usize) -> bool) -> Option<usize>,
     ) -> impl Iterator<Item = Id> {
         self.refresh(now);
-        let mut taken = [false; N];
+        let (mut taken, mut how) = ([false; N], HandOut::Picked);
         core::iter::from_fn(move || {
             let slot = choose(self, &|slot| taken.get(slot) == Some(&false))?;
             *taken.get_mut(slot)? = true;
-            self.hand_out(slot, now)
+            self.hand_out_as(core::mem::replace(&mut how, HandOut::Listed), slot, now)
         })
+    }
+
+    /// A replica that a plain pick could give, and that is due a probe.
+    fn due_probe(&self, now: Instant) -> Option<usize> {
+        let mut weight = self.weights_where(|_| true);
+        self.numbered_records()
+            .find(|&(slot, record)| H::awaits_probe(&record.health, now) && weight(slot) > 0)
+            .map(|(slot, _)| slot)
     }
 
     fn draw(
@@ -163,24 +182,30 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         select::rendezvous(self.slots(), self.weights_where(allow), hash)
     }
 
-    /// Each slot's weight, or zero unless it is allowed and no earlier tier has one that is.
+    /// Each slot's weight, or zero unless it is allowed and no lower rank has one that is.
     fn weights_where(&self, mut allow: impl FnMut(usize) -> bool) -> impl FnMut(usize) -> Weight {
         let mut weight = move |slot| match self.weights.get(slot) {
             Some(&weight) if weight > 0 && allow(slot) => weight,
             _ => 0,
         };
-        let tier = |slot: usize| self.records.get(slot).map(|record| H::tier(&record.health));
-        let first_tier = H::HAS_TIERS
-            .then(|| (0..self.slots()).filter(|&slot| weight(slot) > 0).filter_map(tier).min());
+        let rank = |slot: usize| self.records.get(slot).map(|record| H::rank(&record.health));
+        let first_rank = H::IS_ON
+            .then(|| (0..self.slots()).filter(|&slot| weight(slot) > 0).filter_map(rank).min());
         move |slot| {
-            if first_tier.is_none_or(|first| tier(slot) == first) { weight(slot) } else { 0 }
+            if first_rank.is_none_or(|first| rank(slot) == first) { weight(slot) } else { 0 }
         }
     }
 
     #[inline(always)]
     fn hand_out(&mut self, slot: usize, now: Instant) -> Option<Id> {
-        let record = self.records.get_mut(slot);
-        if record.is_some_and(|record| self.health.picked(&mut record.health, now)) {
+        self.hand_out_as(HandOut::Picked, slot, now)
+    }
+
+    #[inline(always)]
+    fn hand_out_as(&mut self, how: HandOut, slot: usize, now: Instant) -> Option<Id> {
+        if let Some(record) = self.records.get_mut(slot)
+            && self.health.handed_out(&mut record.health, &mut self.summary, how, now)
+        {
             self.invalidate();
         }
         self.ids.get(slot).copied()

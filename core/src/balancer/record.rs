@@ -3,7 +3,8 @@ use crate::units::{Duration, Instant, Rate};
 
 /// What is known of one replica. It outlives the contract, to turn away older ones.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Record<HealthState> {
+#[allow(unreachable_pub)]
+pub struct Record<HealthState> {
     /// When the contract ends. Zero after a delete.
     pub(super) ends: Instant,
     /// When the longest-lived of this replica's contracts, current or older, ends.

@@ -5,7 +5,7 @@ use core::fmt;
 use super::record::Record;
 use super::{Balancer, HealthModel};
 use crate::contract::{Change, Contract, Update};
-use crate::units::{Duration, Instant};
+use crate::units::{Duration, Instant, Rate};
 
 /// The default bound on the time that an update spends on its way, over all its hops.
 pub(crate) const TRANSIT: Duration = Duration::from_secs(10);
@@ -141,15 +141,20 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         Some(Update::new(*self.ids.get(slot)?, record.version, record.change(now)?))
     }
 
-    /// Takes a forgotten slot, else a new one, else the one that is nearest to being forgotten.
+    /// Takes a slot that holds nothing of use, else a new one, else the ended one whose loss
+    /// matters least: what the caller knew goes before a version that is still remembered.
     #[cold]
     fn claim_slot(&mut self, id: Id, now: Instant, transit: Duration) -> Option<Stored> {
-        let blank = Record::blank(self.health.new_state());
+        let blank = Record::blank(H::NEW_STATE);
+        let is_known = |record: &Record<_>| H::is_worth_keeping(&record.health);
         let ended = self.numbered_records().filter(|(_, record)| !record.is_live(now));
         let reusable = ended
-            .min_by_key(|(_, record)| record.horizon)
-            .map(|(slot, record)| Stored { slot, displaced: record.is_remembered(now, transit) })
-            .filter(|stored| !stored.displaced || self.ids.is_full());
+            .min_by_key(|(_, record)| {
+                (H::IS_ON && record.is_remembered(now, transit), is_known(record), record.horizon)
+            })
+            .map(|(slot, record)| (slot, record.is_remembered(now, transit), is_known(record)))
+            .filter(|&(_, remembered, known)| !(remembered || known) || self.ids.is_full())
+            .map(|(slot, displaced, _)| Stored { slot, displaced });
         if let Some(Stored { slot, .. }) = reusable {
             *self.ids.get_mut(slot)? = id;
             *self.records.get_mut(slot)? = blank;
@@ -182,10 +187,10 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
             && self.weighed_at < record.ends.min(ends)
             && record.capacity == contract.capacity()
             && (record.load == load || !self.rule.reads_load());
-        (record.ends, record.capacity, record.load) = (ends, contract.capacity(), load);
-        if !was_live {
+        if !was_live || record.capacity == Rate::ZERO {
             self.health.born(&mut record.health, now);
         }
+        (record.ends, record.capacity, record.load) = (ends, contract.capacity(), load);
         if table_holds { self.stale_at = self.stale_at.min(ends) } else { self.invalidate() }
     }
 }

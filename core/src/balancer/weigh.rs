@@ -2,9 +2,7 @@
 
 use super::record::Record;
 use super::{Balancer, HealthModel};
-use crate::policy::weight_of;
-use crate::select::Weight;
-use crate::units::{Instant, Rate, Share};
+use crate::units::Instant;
 
 impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Feed> {
     #[inline(always)]
@@ -31,69 +29,33 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     fn next_change(&self) -> Instant {
         let now = self.weighed_at;
         let live = self.records.iter().filter(|record| record.is_live(now));
-        live.map(|record| record.ends.min(self.health.standing(&record.health, now).until))
+        live.map(|record| record.ends.min(self.health.next_change(&record.health, now)))
             .fold(Instant::MAX, Instant::min)
     }
 
-    /// The policy and the table see only the first tier that has a replica. Later tiers are
+    /// The policy and the table see only the first rank that has a replica. Later ranks are
     /// weighed by capacity, for retries.
     fn reweigh(&mut self, now: Instant) {
+        self.health.assess(&mut self.records, &mut self.summary, now);
         let (records, weights) = (self.records.as_slice(), self.weights.as_mut_slice());
-        let view = View::new(&self.health, records, now);
-        let serving = records.iter().filter(|record| view.capacity(record) > 0);
-        let first_tier = serving.map(|record| H::tier(&record.health)).min().unwrap_or(0);
-        let is_first = |record: &Record<_>| !H::HAS_TIERS || H::tier(&record.health) == first_tier;
+        let pickable = records.iter().filter(|record| H::capacity(record, now) > 0);
+        let first_rank = pickable.map(|record| H::rank(&record.health)).min().unwrap_or_default();
+        let is_first = |record: &Record<_>| !H::IS_ON || H::rank(&record.health) == first_rank;
 
         for (weight, record) in weights.iter_mut().zip(records) {
-            *weight = if is_first(record) { view.capacity(record) } else { 0 };
+            *weight = if is_first(record) { H::capacity(record, now) } else { 0 };
         }
         self.rule.weigh(weights, &|slot| records.get(slot)?.contract(now)?.load());
         for (weight, record) in weights.iter_mut().zip(records) {
-            *weight = view.scaled(record, *weight);
+            *weight = H::scaled(&record.health, *weight);
         }
+        H::split_tiers(records, &self.summary, weights);
         self.table.rebuild(weights);
         for (weight, record) in weights.iter_mut().zip(records).filter(|(_, r)| !is_first(r)) {
-            *weight = view.scaled(record, view.capacity(record));
+            *weight = H::scaled(&record.health, H::capacity(record, now));
         }
         self.weighed_at = now;
         self.stale_at = self.next_change();
-    }
-}
-
-/// The replicas as the caller's health model sees them at one instant.
-struct View<'a, H> {
-    health: &'a H,
-    now: Instant,
-    ceiling: Rate,
-    heeds_ejections: bool,
-}
-
-impl<'a, H: HealthModel> View<'a, H> {
-    fn new(health: &'a H, records: &[Record<H::State>], now: Instant) -> Self {
-        let claims = records.iter().filter(|r| r.is_live(now) && r.capacity > Rate::ZERO);
-        let ceiling = health.ceiling(claims.map(|record| record.capacity));
-        let mut view = Self { health, now, ceiling, heeds_ejections: true };
-        let left = records.iter().filter(|record| view.capacity(record) > 0);
-        view.heeds_ejections = left.take(health.floor()).count() == health.floor();
-        view
-    }
-
-    /// The capacity that is believed, or zero for a replica that must not be picked.
-    fn capacity(&self, record: &Record<H::State>) -> Weight {
-        let standing = self.health.standing(&record.health, self.now);
-        let barred = standing.scale == Share::ZERO || (standing.ejected && self.heeds_ejections);
-        if record.is_live(self.now) && !barred {
-            weight_of(record.capacity.min(self.ceiling))
-        } else {
-            0
-        }
-    }
-
-    fn scaled(&self, record: &Record<H::State>, weight: Weight) -> Weight {
-        match self.health.standing(&record.health, self.now).scale {
-            Share::ALL => weight,
-            scale => scale.of(weight),
-        }
     }
 }
 

@@ -1,13 +1,13 @@
-use crate::units::{Duration, Instant, Rate};
+use crate::units::{Cost, Duration, Instant, Rate};
 
 /// The window is cut in eighths. One more bucket holds the eighth that is sliding out.
 const BUCKETS: usize = 9;
 
-/// Arrivals in a sliding window, in fixed memory.
+/// The cost of the arrivals in a sliding window, in fixed memory.
 #[derive(Clone, Debug)]
 pub(super) struct LoadMeter {
     /// The newest first.
-    counts: [u32; BUCKETS],
+    counts: [u64; BUCKETS],
     window: Duration,
     newest_began: Instant,
     full_at: Instant,
@@ -18,15 +18,15 @@ impl LoadMeter {
         Self { counts: [0; BUCKETS], window, newest_began: now, full_at: now + window }
     }
 
-    pub(super) fn record(&mut self, now: Instant) {
+    pub(super) fn record(&mut self, cost: Cost, now: Instant) {
         self.slide(now);
-        self.counts[0] = self.counts[0].saturating_add(1);
+        self.counts[0] = self.counts[0].saturating_add(cost.0.into());
     }
 
     /// `None` until a whole window has been watched.
     pub(super) fn load(&mut self, now: Instant) -> Option<Rate> {
         self.slide(now);
-        let [whole @ .., oldest] = self.counts.map(|count| u64::from(count).wrapping_mul(1_000));
+        let [whole @ .., oldest] = self.counts.map(|count| count.saturating_mul(1_000));
         // The oldest bucket counts by the part of it that is still inside the window.
         let inside = self.newest_began + self.width() - now.max(self.newest_began);
         let part =

@@ -11,7 +11,7 @@ use self::bucket::TokenBucket;
 use self::meter::LoadMeter;
 use crate::contract::{Change, Contract, Update, Version};
 use crate::policy::{Demand, Policy};
-use crate::units::{Duration, Instant, Rate, Share};
+use crate::units::{Cost, Duration, Instant, Rate, Share};
 
 /// The shortest gap between updates, whatever the configuration asks for.
 const TICK: Duration = Duration::from_millis(1);
@@ -19,7 +19,7 @@ const TICK: Duration = Duration::from_millis(1);
 /// The part of a contract's life after which it is refreshed.
 const REFRESH_AFTER: Share = Share::percent(80);
 
-/// When a [`Replica`] speaks.
+/// When a [`Replica`] sends an update, and how much it admits at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -37,6 +37,9 @@ pub struct ReplicaConfig {
     /// not, peers ignore the replica until its old contract has ended, and hear it when a node
     /// next repeats its publication or it next refreshes. Default 0.
     pub epoch: u32,
+    /// How much of its honored capacity an idle replica admits at once, and never less than one
+    /// request. Default 1 s.
+    pub burst: Duration,
 }
 
 impl ReplicaConfig {
@@ -47,6 +50,7 @@ impl ReplicaConfig {
             lifetime: Duration::from_secs(300),
             update_period: Duration::from_secs(1),
             epoch: 0,
+            burst: Duration::from_secs(1),
         }
     }
 
@@ -139,30 +143,48 @@ impl<Id: Copy> Replica<Id> {
 
     /// Changes the capacity. Zero drains the replica.
     pub fn set_capacity(&mut self, capacity: Rate, now: Instant) {
-        self.bucket.refill(self.honored_capacity(), now);
+        self.bucket.refill(self.honored_capacity(), self.config.burst, now);
         self.capacity = capacity;
     }
 
     /// Says how much of the capacity other work uses up.
     pub fn set_extraneous_load(&mut self, load: Rate, now: Instant) {
-        self.bucket.refill(self.honored_capacity(), now);
+        self.bucket.refill(self.honored_capacity(), self.config.burst, now);
         self.extraneous_load = load;
     }
 
     /// Counts a request that is served without asking [`admit`](Self::admit).
     pub fn record(&mut self, now: Instant) {
-        self.meter.record(now);
+        self.record_cost(Cost::ONE, now);
     }
 
-    /// Counts a request, and says whether the contract has room for it.
+    /// Like [`record`](Self::record), for requests of unequal cost.
+    pub fn record_cost(&mut self, cost: Cost, now: Instant) {
+        self.meter.record(cost, now);
+    }
+
+    /// Counts a request, and says whether the contract has room for it: a rate limit.
     ///
-    /// A token bucket holds one second of honored capacity, and at least one request.
+    /// A token bucket holds [`burst`](ReplicaConfig::burst) of honored capacity. A request that
+    /// is early by up to half its own cost is let in, unless the one before was refused.
     ///
     /// # Errors
     /// [`Busy`], with the time after which there will be room.
     pub fn admit(&mut self, now: Instant) -> Result<(), Busy> {
-        self.record(now);
-        self.bucket.take(self.honored_capacity(), now)
+        self.admit_cost(Cost::ONE, now)
+    }
+
+    /// Like [`admit`](Self::admit), for requests of unequal cost, so that capacity and load can
+    /// be bytes a second.
+    ///
+    /// A request that costs more than the whole bucket is let in when the bucket is full, and
+    /// later ones wait until it has been paid for.
+    ///
+    /// # Errors
+    /// [`Busy`], with the time after which there will be room for that cost.
+    pub fn admit_cost(&mut self, cost: Cost, now: Instant) -> Result<(), Busy> {
+        self.record_cost(cost, now);
+        self.bucket.take(cost, self.honored_capacity(), self.config.burst, now)
     }
 
     /// When an update is next due. Ask again after changing the capacity or extraneous load.

@@ -1,10 +1,12 @@
-//! Times, rates and shares, all held as integers. Their arithmetic saturates.
+//! Times, rates, costs and shares, all held as integers. Their arithmetic saturates.
 
+mod cost;
 mod narrow;
 mod rate;
 mod share;
 mod time;
 
+pub use cost::Cost;
 pub(crate) use narrow::{product, quotient};
 pub use rate::Rate;
 pub use share::Share;

@@ -3,8 +3,13 @@
 mod contracts;
 mod fairness;
 mod health;
+mod never_worse;
+mod outages;
 mod policies;
 mod replica;
+mod retry_budget;
 mod selection;
 mod support;
+mod traffic;
 mod units;
+mod warm_up;

@@ -1,7 +1,8 @@
 use std::collections::BTreeSet;
 
 use max_cap::{
-    Change, Contract, Demand, Duration, Instant, Policy, Rate, Replica, ReplicaConfig, Version,
+    Change, Contract, Cost, Demand, Duration, Instant, Policy, Rate, Replica, ReplicaConfig,
+    Version,
 };
 
 use crate::support::*;
@@ -125,4 +126,48 @@ fn busy_says_exactly_when_to_retry() {
 
     replica.set_extraneous_load(Rate::per_second(3), at(9));
     assert_eq!(replica.admit(at(9)).unwrap_err().retry_after, None);
+}
+
+#[test]
+fn a_client_at_the_promised_rate_is_not_refused_for_jitter() {
+    for capacity in [1, 2, 10] {
+        let mut replica = replica(capacity.into(), Policy::MaxCap);
+        for second in 1..1_000 {
+            let now = Instant::from_millis(1_000 * second + second * 7 % 5 - 2);
+            assert!((0..capacity).all(|_: u8| replica.admit(now).is_ok()), "at {now:?}");
+        }
+    }
+}
+
+#[test]
+fn the_burst_says_how_much_an_idle_replica_admits_at_once() {
+    for (millis, admitted) in [(0, 1), (250, 25), (5_000, 500)] {
+        let mut config = ReplicaConfig::new(Policy::MaxCap);
+        config.burst = Duration::from_millis(millis);
+        let mut replica = Replica::new(0, Rate::per_second(100), config, START, &mut rng());
+        for now in [START, at(100)] {
+            assert_eq!((0..1_000).filter(|_| replica.admit(now).is_ok()).count(), admitted);
+        }
+    }
+}
+
+#[test]
+fn capacity_and_load_can_be_bytes_a_second() {
+    let mut replica = replica(1e6, Policy::MaxCap);
+    let offered =
+        (0..100_000).map(|ms| (Instant::from_millis(ms), [100, 1_500, 7_400][ms as usize % 3]));
+    let admitted = offered.filter(|&(now, bytes)| replica.admit_cost(Cost(bytes), now).is_ok());
+    let bytes: u32 = admitted.map(|(_, bytes)| bytes).sum();
+    assert!(bytes.abs_diff(101_000_000) < 10_000, "{bytes} in 100 s, with the burst");
+    assert!((replica.load(at(100)).unwrap().as_f64() - 3e6).abs() < 1e4);
+}
+
+#[test]
+fn a_request_larger_than_the_bucket_is_admitted_and_then_paid_for() {
+    let mut replica = replica(1_000.0, Policy::MaxCap);
+    assert_eq!(replica.admit_cost(Cost(10_000), START), Ok(()));
+    let wait = replica.admit_cost(Cost(500), START).unwrap_err().retry_after;
+    assert_eq!(wait, Some(Duration::from_millis(9_500)));
+    assert_eq!(replica.admit_cost(Cost(u32::MAX), at(10)), Ok(()));
+    assert!(replica.admit(at(4_000_000)).is_err() && replica.admit(at(4_300_000)).is_ok());
 }

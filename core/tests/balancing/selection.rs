@@ -1,4 +1,4 @@
-use max_cap::{Balancer, Contract, Duration, Policy, Rate};
+use max_cap::{Balancer, Contract, Demand, Duration, Policy, Rate};
 use proptest::prelude::*;
 
 use crate::support::*;
@@ -180,4 +180,21 @@ fn seeded_and_keyed_picks_are_stable() {
     assert_eq!(random, [2, 0, 0, 2, 3, 0, 1, 0, 0, 0, 0, 2]);
     assert_eq!(keyed, [2, 2, 1, 1, 0, 0, 0, 0, 2, 0, 3, 3]);
     assert_eq!(named, [0, 2, 3, 1]);
+}
+
+/// This is why the manual recommends Max-Cap for keyed picks.
+#[test]
+fn only_max_cap_moves_no_key_between_replicas_that_stay() {
+    let moved = |policy| {
+        let mut balancer = fill(Balancer::new(policy), [1, 10, 100, 100].map(contract));
+        let owners = |balancer: &mut Plain| -> Vec<_> {
+            (0..5_000).map(|key: u32| balancer.pick_keyed(START, &key)).collect()
+        };
+        let before = owners(&mut balancer);
+        balancer.remove(&3, START);
+        let pairs = before.into_iter().zip(owners(&mut balancer));
+        pairs.filter(|&(before, after)| before != Some(3) && before != after).count()
+    };
+    assert_eq!(moved(Policy::MaxCap), 0);
+    assert!(moved(Policy::Headroom(Demand::Planned(Rate::per_second(110)))) > 0);
 }

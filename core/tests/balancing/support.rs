@@ -1,5 +1,7 @@
 use max_cap::fairness::goodness_of_fit;
-use max_cap::{Balancer, Contract, Duration, HealthModel, Instant, Policy, Rate, Share};
+use max_cap::{
+    Balancer, Contract, Duration, Health, HealthModel, Instant, Outcome, Policy, Rate, Share,
+};
 use proptest::test_runner::{Config, RngSeed};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::SeedableRng;
@@ -71,6 +73,25 @@ pub(crate) fn assert_shares<H: HealthModel>(
     let total: f64 = weights.iter().sum();
     let close = shares.iter().zip(weights).all(|(share, w)| (share - w / total).abs() < 1e-4);
     assert!(close && shares.len() == weights.len(), "{shares:?} is not as {weights:?}");
+}
+
+/// The same, with health.
+pub(crate) type Watched = Balancer<usize, 16, Health>;
+
+pub(crate) fn watched(capacities: &[u32], adjust: impl FnOnce(&mut Health)) -> Watched {
+    let mut health = Health::new();
+    adjust(&mut health);
+    fill(Balancer::with_health(Policy::MaxCap, health), capacities.iter().copied().map(contract))
+}
+
+pub(crate) fn eject(balancer: &mut Watched, id: usize, now: Instant) {
+    (0..5).for_each(|_| balancer.report(&id, Outcome::Failure, now));
+}
+
+/// How many of 200 picks go to replica 0.
+pub(crate) fn picks_of_first(balancer: &mut Watched, mode: Mode, now: Instant) -> usize {
+    let mut rng = rng();
+    (0..200).filter(|&turn| mode.pick(balancer, now, turn, &mut rng) == Some(0)).count()
 }
 
 /// Every way to choose one replica.

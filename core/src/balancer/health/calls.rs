@@ -1,48 +1,83 @@
 //! The calls that only a balancer with health has.
 
-use super::state::State;
-use super::{Health, Outcome, Tier, UnknownReplica};
+use core::fmt;
+
+use super::settings::{Health, Outcome, Tier};
+use super::state::{State, Transition};
+use super::summary::HealthCounters;
 use crate::balancer::Balancer;
-use crate::balancer::standing::Judge;
-use crate::units::{Instant, Rate, Share};
+use crate::units::{Instant, Share};
+
+/// The balancer holds nothing on that replica.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct UnknownReplica;
+
+impl fmt::Display for UnknownReplica {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the balancer holds nothing on that replica")
+    }
+}
+
+impl core::error::Error for UnknownReplica {}
 
 impl<Id: Copy + Eq, const N: usize, Feed> Balancer<Id, N, Health, Feed> {
-    /// Learns how a request went. News of a replica that has since been forgotten is ignored.
+    /// Learns how a request went. Report every request that was sent, once.
+    ///
+    /// Outcomes may come late and in any order. News of a replica that has since been forgotten
+    /// is ignored.
     pub fn report(&mut self, id: &Id, outcome: Outcome, now: Instant) {
-        let Some(record) = self.slot_of(id).and_then(|slot| self.records.get_mut(slot)) else {
+        let Some(slot) = self.slot_of(id) else { return };
+        let Some(state) = self.records.get_mut(slot).map(|record| &mut record.health) else {
             return;
         };
-        let was_ejected = record.health.is_ejected();
-        if !self.health.learn(&mut record.health, outcome, now) {
-            return;
+        // A failed probe is no sign that the replicas in use are short, so it is not counted.
+        let is_loss = outcome != Outcome::Success && state.is_relied_on();
+        let is_review_due = self.summary.count(is_loss);
+        let transition = state.learn(outcome, &self.health, &mut self.summary, now);
+
+        if is_loss && self.summary.is_warming {
+            self.hurry_warm_ups(slot);
         }
-        if was_ejected && outcome == Outcome::Success {
-            self.end_outage(now);
+        match transition {
+            Transition::None if !is_review_due => return,
+            Transition::None | Transition::Adjusted => return self.invalidate(),
+            Transition::Ejected => self.summary.count_ejection(),
+            // Nothing answered, and now something does: the fault was likely this peer's own
+            // link. The others must not wait for their probes while this one takes all the load.
+            Transition::Restored if self.summary.is_blackout() => {
+                self.records.iter_mut().for_each(|record| record.health.probe_early());
+            }
+            Transition::Restored => {}
+        }
+        // Warm-ups begin when the weights are made, so that must be now and not at the next pick.
+        self.invalidate();
+        self.refresh(now);
+    }
+
+    /// A request was lost at `slot`, and a replica that is warming up might have served it.
+    fn hurry_warm_ups(&mut self, slot: usize) {
+        for (_, record) in self.records.iter_mut().enumerate().filter(|&(other, _)| other != slot) {
+            record.health.warm_up.hurry(&self.health);
         }
         self.invalidate();
     }
 
-    /// If so many failed together that the floor was reached, the fault was likely this peer's
-    /// own link. Once one has come back, the others are due a probe, lest it get all the load.
-    fn end_outage(&mut self, now: Instant) {
-        let serving = self.records.iter().filter(|record| {
-            record.is_live(now) && record.capacity > Rate::ZERO && record.health.is_pickable()
-        });
-        if serving.count() <= self.health.floor() {
-            self.records.iter_mut().for_each(|record| record.health.end_ejection(now));
-        }
-    }
-
-    /// Whether the replica has been ejected and has not yet passed a probe.
+    /// Whether the replica has been ejected and has not yet answered a probe.
     pub fn is_ejected(&self, id: &Id) -> bool {
         let record = self.slot_of(id).and_then(|slot| self.records.get(slot));
         record.is_some_and(|record| record.health.is_ejected())
     }
 
+    /// How often this balancer has ejected and probed.
+    pub const fn counters(&self) -> &HealthCounters {
+        &self.summary.counters
+    }
+
     /// Moves the replica to another tier.
     ///
-    /// Like the bias and draining, the tier outlasts refreshes. It is lost if the contract ends
-    /// and another replica takes the slot.
+    /// Like the bias and draining, the tier outlasts the replica's contracts. It is lost only if
+    /// a new replica needs the slot and no other is free.
     ///
     /// # Errors
     /// If the replica is unknown.
@@ -73,9 +108,16 @@ impl<Id: Copy + Eq, const N: usize, Feed> Balancer<Id, N, Health, Feed> {
         field: impl FnOnce(&mut State) -> &mut T,
     ) -> Result<(), UnknownReplica> {
         let record = self.slot_of(id).and_then(|slot| self.records.get_mut(slot));
-        if core::mem::replace(field(&mut record.ok_or(UnknownReplica)?.health), value) != value {
-            self.invalidate();
+        let state = &mut record.ok_or(UnknownReplica)?.health;
+        let tier = state.tier;
+        if core::mem::replace(field(state), value) == value {
+            return Ok(());
         }
+        // It must warm up when it is next used, even if no pick comes in between to notice.
+        if state.is_drained() || state.tier > tier.max(self.summary.tiers.last_in_use()) {
+            state.warm_up.stop();
+        }
+        self.invalidate();
         Ok(())
     }
 }

@@ -1,118 +1,24 @@
 //! What a caller learns from outcomes and knows for itself: ejection, warm-up, tiers, bias.
+//!
+//! All of it follows one rule: health must not lose requests that would be served without it.
+//! To hold back a dead replica costs nothing. To hold back a live one costs requests only if
+//! the others cannot take them. So whatever is held back is given back as the others run short.
+//!
+//! An outcome only updates the `state` of one replica. What that means for picks is decided in
+//! `assess`, for all replicas together, whenever the weights are made.
 
+mod assess;
 mod calls;
+mod cap;
+mod ejection;
+mod history;
+mod model;
+mod settings;
 mod state;
+mod summary;
+mod tiers;
+mod warm_up;
 
-use core::fmt;
-use core::num::{NonZeroU8, NonZeroU16};
-
-use crate::units::{Duration, Rate, Share};
-
-/// When a balancer stops believing a contract.
-///
-/// A replica that keeps failing is ejected. When its time is up, one request probes it: success
-/// brings it back, and anything else ejects it for twice as long.
-///
-/// ```
-/// use max_cap::{Balancer, Duration, Health, Policy};
-///
-/// let mut health = Health::new();
-/// health.warm_up = Duration::from_secs(60);
-/// let balancer = Balancer::<u32, 16, Health>::with_health(Policy::MaxCap, health);
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub struct Health {
-    /// This many failures with no success between them eject a replica. Default 5.
-    pub failures_to_eject: NonZeroU8,
-    /// So do this many "busy" answers. Default 32: a replica that is merely full says "busy"
-    /// now and then, and to eject it for that would make the peers stampede.
-    pub busy_to_eject: NonZeroU8,
-    /// How long the first ejection lasts. Default 30 s.
-    pub first_ejection: Duration,
-    /// How long any ejection lasts at most, and how long a replica must then stay in service
-    /// for its past to be forgiven. Default 300 s.
-    pub longest_ejection: Duration,
-    /// If ejections would leave fewer replicas than this, they are all ignored, and when one
-    /// then succeeds, the others are probed at once. Default 1.
-    pub floor: NonZeroU16,
-    /// How long a new or recovered replica takes to reach its full weight. Default zero.
-    pub warm_up: Duration,
-    /// The part of its weight that it starts from. Default 10 %.
-    pub warm_up_from: Share,
-    /// A limit on the capacity that is believed. Default none.
-    pub cap: Option<Cap>,
-}
-
-/// A limit on claimed capacity. A higher claim counts as the limit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Cap {
-    /// This rate.
-    Absolute(Rate),
-    /// This many times the lower median of the claims above zero. Unlike a mean, it cannot
-    /// be raised by liars until they are more than half.
-    TimesMedian(NonZeroU16),
-}
-
-/// How a request to a replica went.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Outcome {
-    /// It was served.
-    Success,
-    /// The replica answered that it has no room just now.
-    Busy,
-    /// No answer came, or a wrong one.
-    Failure,
-}
-
-/// A replica's place in line. One is picked only when no lower tier has a replica to give.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Tier(pub u8);
-
-impl Tier {
-    /// Where every replica starts.
-    pub const PRIMARY: Self = Self(0);
-    /// The first tier of backups.
-    pub const BACKUP: Self = Self(1);
-}
-
-/// The balancer holds nothing on that replica.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct UnknownReplica;
-
-impl fmt::Display for UnknownReplica {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the balancer holds nothing on that replica")
-    }
-}
-
-impl core::error::Error for UnknownReplica {}
-
-impl Health {
-    /// The defaults.
-    pub const fn new() -> Self {
-        Self {
-            failures_to_eject: const { NonZeroU8::new(5).unwrap() },
-            busy_to_eject: const { NonZeroU8::new(32).unwrap() },
-            first_ejection: Duration::from_secs(30),
-            longest_ejection: Duration::from_secs(300),
-            floor: NonZeroU16::MIN,
-            warm_up: Duration::ZERO,
-            warm_up_from: Share::percent(10),
-            cap: None,
-        }
-    }
-}
-
-impl Default for Health {
-    fn default() -> Self {
-        Self::new()
-    }
-}
+pub use calls::UnknownReplica;
+pub use settings::{Cap, Health, Outcome, Tier};
+pub use summary::HealthCounters;

@@ -1,181 +1,297 @@
-//! What is kept of each replica, and how picks, outcomes and time change it.
+//! What is kept of each replica, and how picks and outcomes change it.
 
-use super::{Cap, Health, Outcome, Tier};
-use crate::balancer::standing::{HealthModel, Judge, Standing};
-use crate::units::{Duration, Instant, Rate, Share};
+use super::ejection::{Cause, Ejection, Probe};
+use super::history::History;
+use super::settings::{Health, Outcome, Tier};
+use super::summary::{RequestClock, Summary};
+use super::warm_up::WarmUp;
+use crate::balancer::hooks::{HandOut, Rank};
+use crate::select::Weight;
+use crate::units::{Duration, Instant, Share};
+
+/// For this many requests, to any replica, one "busy" or one failure is held against a replica.
+const MEMORY: u32 = 128;
+
+/// The first ejection for saying "busy": the time that a default token bucket takes to refill.
+const BUSY_EJECTION: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug)]
 #[allow(unreachable_pub)]
 pub struct State {
-    service: Service,
-    /// Ejections since the replica was last forgiven.
-    ejections: u8,
+    // What the caller has set.
     pub(super) tier: Tier,
     pub(super) bias: Share,
     pub(super) draining: bool,
+
+    // What outcomes have shown.
+    pub(super) service: Service,
+    pub(super) history: History,
+    last_busy: Option<RequestClock>,
+    last_failure: Option<RequestClock>,
+    /// The requests that it has been picked for since its last success, less those reported.
+    unanswered: u16,
+    /// How many failures may still come from requests that were sent before it was restored.
+    stragglers: u16,
+    /// How often the wait for a probe has been set since the replica was last forgiven.
+    strikes: u8,
+
+    // What the last assessment decided.
+    /// The capacity that is believed, or zero if it is drained or its contract has ended.
+    pub(super) believed: Weight,
+    /// `None` if it must not be picked.
+    pub(super) rank: Option<Rank>,
+    /// The part of its weight that it keeps.
+    pub(super) scale: Share,
+    /// Whether it is picked as usual although it is ejected, for want of better.
+    pub(super) is_tolerated: bool,
+    pub(super) warm_up: WarmUp,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Service {
+    In { since: Instant },
+    Ejected(Ejection),
+}
+
+/// What an outcome did to a replica.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Transition {
+    None,
+    /// It is still in service, or still ejected, but it may now rank otherwise.
+    Adjusted,
+    Ejected,
+    Restored,
 }
 
 impl State {
+    pub(super) const NEW: Self = Self {
+        tier: Tier::PRIMARY,
+        bias: Share::ALL,
+        draining: false,
+        service: Service::In { since: Instant::ZERO },
+        history: History::CLEAN,
+        last_busy: None,
+        last_failure: None,
+        unanswered: 0,
+        stragglers: 0,
+        strikes: 0,
+        believed: 0,
+        rank: None,
+        scale: Share::ALL,
+        is_tolerated: false,
+        warm_up: WarmUp::Cold,
+    };
+
+    pub(super) const fn ejection(&self) -> Option<&Ejection> {
+        if let Service::Ejected(ejection) = &self.service { Some(ejection) } else { None }
+    }
+
+    pub(super) const fn ejection_mut(&mut self) -> Option<&mut Ejection> {
+        if let Service::Ejected(ejection) = &mut self.service { Some(ejection) } else { None }
+    }
+
     pub(super) const fn is_ejected(&self) -> bool {
-        matches!(self.service, Service::Ejected { .. })
+        self.ejection().is_some()
     }
 
-    /// Makes an ejected replica due for a probe.
-    pub(super) fn end_ejection(&mut self, now: Instant) {
-        if let Service::Ejected { until, .. } = &mut self.service {
-            *until = now;
-        }
+    /// Whether it gets ordinary requests, and not only probes.
+    pub(super) const fn is_relied_on(&self) -> bool {
+        !self.is_ejected() || self.is_tolerated
     }
 
-    pub(super) fn is_pickable(&self) -> bool {
-        !self.is_ejected() && !self.draining && self.bias > Share::ZERO
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Service {
-    In { since: Instant, failures: u8, busy: u8 },
-    Ejected { until: Instant, probe: Option<Probe> },
-}
-
-/// Why a request has gone to an ejected replica.
-#[derive(Clone, Copy, Debug)]
-enum Probe {
-    /// Its time was up.
-    Due,
-    /// Too few others were left.
-    Early,
-}
-
-impl Service {
-    const fn starting(since: Instant) -> Self {
-        Self::In { since, failures: 0, busy: 0 }
-    }
-}
-
-impl Health {
-    /// Returns whether the outcome changed the replica's standing.
-    pub(super) fn learn(&self, state: &mut State, outcome: Outcome, now: Instant) -> bool {
-        match (&mut state.service, outcome) {
-            // News of a request from before the ejection says nothing new.
-            (Service::Ejected { probe: None, .. }, _) => return false,
-            (Service::Ejected { .. }, Outcome::Success) => {
-                state.service = Service::starting(now);
-                return true;
-            }
-            // Or a short outage would run every replica up to the longest ejection.
-            (Service::Ejected { probe: Some(Probe::Early), .. }, _) => return false,
-            (Service::Ejected { .. }, _) => {}
-            (Service::In { failures, busy, .. }, Outcome::Success) => {
-                (*failures, *busy) = (0, 0);
-                return false;
-            }
-            (Service::In { since, failures, busy }, _) => {
-                let (count, limit) = match outcome {
-                    Outcome::Busy => (busy, self.busy_to_eject),
-                    _ => (failures, self.failures_to_eject),
-                };
-                *count = count.saturating_add(1);
-                if *count < limit.get() {
-                    return false;
-                }
-                if now - *since >= self.longest_ejection {
-                    state.ejections = 0;
-                }
-            }
-        }
-        state.ejections = state.ejections.saturating_add(1);
-        state.service = Service::Ejected { until: now + self.back_off(state), probe: None };
-        true
+    /// Whether it is in service, or has lately shown that it is alive.
+    pub(super) fn is_answering(&self) -> bool {
+        self.ejection().is_none_or(|e| e.cause == Cause::Busy || self.history.is_intermittent())
     }
 
-    fn back_off(&self, state: &State) -> Duration {
-        self.first_ejection.doubled(state.ejections.saturating_sub(1)).min(self.longest_ejection)
+    pub(super) fn is_drained(&self) -> bool {
+        self.draining || self.bias == Share::ZERO
     }
 
-    /// The part of its weight that a replica has reached, and when to look again.
-    fn warmth(&self, since: Instant, now: Instant) -> (Share, Instant) {
-        let (elapsed, span) = ((now - since).as_micros(), self.warm_up.as_micros());
-        if elapsed >= span {
-            return (Share::ALL, Instant::MAX);
-        }
-        let from = self.warm_up_from.as_millionths().max(1);
-        let rise = u128::from(Share::ALL.as_millionths().saturating_sub(from));
-        let risen = rise.wrapping_mul(elapsed.into()).checked_div(span.into()).unwrap_or(rise);
-        let next_step = (now + self.warm_up.in_256ths(4)).min(since + self.warm_up);
-        (Share::from_millionths(from.saturating_add(risen as u32)), next_step)
-    }
-}
-
-impl HealthModel for Health {}
-
-impl Judge for Health {
-    type State = State;
-
-    const HAS_TIERS: bool = true;
-
-    fn new_state(&self) -> State {
-        let service = Service::starting(Instant::ZERO);
-        State { service, ejections: 0, tier: Tier::PRIMARY, bias: Share::ALL, draining: false }
+    pub(super) fn is_full(&self, clock: RequestClock) -> bool {
+        self.last_busy.is_some_and(|at| clock.since(at) < MEMORY)
     }
 
-    fn born(&self, state: &mut State, now: Instant) {
-        // Withdrawing and coming back is no way out of an ejection, nor out of failures so far.
-        if let Service::In { since, .. } = &mut state.service {
-            *since = now;
+    /// Whether its last loss is long past. The more it has failed, the longer that takes.
+    pub(super) fn is_trusted(&self, clock: RequestClock) -> bool {
+        let span = MEMORY.saturating_mul(self.history.failures());
+        !self.is_full(clock) && self.last_failure.is_none_or(|at| clock.since(at) >= span)
+    }
+
+    pub(super) fn is_due(&self, now: Instant) -> bool {
+        self.ejection().is_some_and(|ejection| ejection.is_due(now))
+    }
+
+    /// Whether it differs from a replica of which nothing is known.
+    pub(super) fn is_known(&self) -> bool {
+        let is_set = self.tier != Tier::PRIMARY || self.bias != Share::ALL || self.draining;
+        is_set || self.strikes > 0 || self.history != History::CLEAN
+    }
+
+    pub(super) const fn probe_early(&mut self) {
+        if let Some(ejection) = self.ejection_mut() {
+            ejection.is_due_early = true;
         }
     }
 
     #[inline]
-    fn picked(&self, state: &mut State, now: Instant) -> bool {
-        let Service::Ejected { until, probe } = state.service else { return false };
-        let due = until <= now;
-        state.service = if due {
-            // If the probe's outcome is never reported, another is due after the same wait.
-            Service::Ejected { until: now + self.back_off(state), probe: Some(Probe::Due) }
-        } else {
-            Service::Ejected { until, probe: probe.or(Some(Probe::Early)) }
+    pub(super) const fn count_pick(&mut self) {
+        self.unanswered = self.unanswered.saturating_add(1);
+    }
+
+    /// Notes that an ejected replica was handed out. Returns whether that spent its probe.
+    #[cold]
+    pub(super) fn hand_out(
+        &mut self,
+        how: HandOut,
+        health: &Health,
+        summary: &mut Summary,
+        now: Instant,
+    ) -> bool {
+        let is_probe = self.is_due(now) && !self.is_tolerated;
+        let Some(ejection) = self.ejection_mut() else { return false };
+        match (is_probe, how) {
+            (true, HandOut::Picked) => self.spend_probe(health, summary, now),
+            (true, HandOut::Listed) => ejection.probe = Probe::Listed,
+            (false, _) => ejection.probe = Probe::Early,
+        }
+        is_probe && how == HandOut::Picked
+    }
+
+    fn spend_probe(&mut self, health: &Health, summary: &mut Summary, now: Instant) {
+        let Service::Ejected(mut ejection) = self.service else { return };
+        summary.count_probe();
+        (ejection.is_due_early, ejection.is_doubtful) = (false, false);
+        ejection.tried_at = summary.clock;
+        // While nothing answers, a failure says nothing about this replica. It must not make the
+        // replica wait longer afterwards.
+        ejection.probes = ejection.probes.saturating_add((!summary.is_blackout()).into());
+        let is_timed = ejection.until <= now;
+        ejection.probe =
+            if is_timed && !summary.is_blackout() { Probe::Timed } else { Probe::Early };
+        if is_timed {
+            // If the outcome is never reported, another probe is due after the same wait.
+            ejection.until = now + self.wait(ejection.cause, ejection.probes, health);
+        }
+        self.service = Service::Ejected(ejection);
+    }
+
+    pub(super) fn learn(
+        &mut self,
+        outcome: Outcome,
+        health: &Health,
+        summary: &mut Summary,
+        now: Instant,
+    ) -> Transition {
+        self.unanswered = self.unanswered.saturating_sub(1);
+        if outcome == Outcome::Failure && self.stragglers > 0 {
+            self.stragglers = self.stragglers.saturating_sub(1);
+            return Transition::None;
+        }
+        match self.ejection().map(|ejection| ejection.probe) {
+            Some(Probe::Unsent) => return Transition::None,
+            Some(Probe::Listed) => self.spend_probe(health, summary, now),
+            _ => {}
+        }
+        let was_full = self.is_full(summary.clock);
+        self.history.record(outcome);
+        match outcome {
+            Outcome::Success => {}
+            Outcome::Busy => self.last_busy = Some(summary.clock),
+            Outcome::Failure => self.last_failure = Some(summary.clock),
+        }
+        let transition = match self.service {
+            Service::Ejected(ejection) => self.learn_while_ejected(ejection, outcome, health, now),
+            Service::In { since } => match self.cause_to_eject(outcome, health) {
+                Some(cause) => self.eject(cause, since, health, summary.clock, now),
+                None if outcome == Outcome::Busy && !was_full => Transition::Adjusted,
+                None => Transition::None,
+            },
         };
-        due
+        if transition == Transition::Restored && !self.is_tolerated {
+            // What was sent while it was down will still time out. That must not eject it again.
+            self.stragglers = self.unanswered;
+        }
+        if outcome == Outcome::Success {
+            // Or the requests of a caller that does not report them all would add up for ever.
+            self.unanswered = 0;
+        }
+        transition
     }
 
-    fn standing(&self, state: &State, now: Instant) -> Standing {
-        let (ejected, (warmth, until)) = match state.service {
-            Service::In { since, .. } => (false, self.warmth(since, now)),
-            Service::Ejected { until, .. } if now < until => (true, (Share::ALL, until)),
-            Service::Ejected { .. } => (false, (Share::ALL, Instant::MAX)),
-        };
-        let bias = if state.draining { Share::ZERO } else { state.bias };
-        let scale = Share::from_millionths(bias.of(warmth.as_millionths().into()) as u32);
-        Standing { ejected, scale, until }
-    }
-
-    fn tier(state: &State) -> u8 {
-        state.tier.0
-    }
-
-    fn floor(&self) -> usize {
-        self.floor.get().into()
-    }
-
-    fn ceiling(&self, claims: impl Iterator<Item = Rate> + Clone) -> Rate {
-        match self.cap {
-            None => Rate::MAX,
-            Some(Cap::Absolute(rate)) => rate,
-            Some(Cap::TimesMedian(times)) => Rate::from_thousandths(
-                lower_median(claims.map(Rate::as_thousandths)).saturating_mul(times.get().into()),
-            ),
+    fn cause_to_eject(&self, outcome: Outcome, health: &Health) -> Option<Cause> {
+        let History { failures_since_success, busy_since_success, .. } = self.history;
+        match outcome {
+            Outcome::Success => None,
+            Outcome::Busy => {
+                (busy_since_success >= health.busy_to_eject.get()).then_some(Cause::Busy)
+            }
+            Outcome::Failure => {
+                let in_a_row = failures_since_success >= health.failures_to_eject.get();
+                (in_a_row || self.history.fails_often()).then_some(Cause::Failures)
+            }
         }
     }
-}
 
-/// Finds the median a bit at a time, which needs no room to sort in.
-fn lower_median(values: impl Iterator<Item = u64> + Clone) -> u64 {
-    let rank = values.clone().count().saturating_sub(1) / 2;
-    let bits = values.clone().max().and_then(u64::checked_ilog2).unwrap_or_default();
-    (0..=bits).rev().fold(0, |median, bit| {
-        let trial = median | 1u64.wrapping_shl(bit);
-        let below = values.clone().filter(|&value| value < trial).count();
-        if below <= rank { trial } else { median }
-    })
+    fn eject(
+        &mut self,
+        cause: Cause,
+        in_service_since: Instant,
+        health: &Health,
+        clock: RequestClock,
+        now: Instant,
+    ) -> Transition {
+        if now - in_service_since >= health.longest_ejection {
+            self.strikes = 0;
+        }
+        self.strikes = self.strikes.saturating_add((cause == Cause::Failures).into());
+        let until = now + self.wait(cause, 0, health);
+        self.service = Service::Ejected(Ejection::new(cause, until, clock));
+        Transition::Ejected
+    }
+
+    fn learn_while_ejected(
+        &mut self,
+        mut ejection: Ejection,
+        outcome: Outcome,
+        health: &Health,
+        now: Instant,
+    ) -> Transition {
+        let is_back = match outcome {
+            // A tolerated replica is known to serve some requests, so one more proves nothing.
+            Outcome::Success => !(self.is_tolerated && self.history.fails_often()),
+            // "Busy" is an answer: a replica that was thought broken is only full.
+            Outcome::Busy => ejection.cause == Cause::Failures && !self.is_tolerated,
+            Outcome::Failure => false,
+        };
+        if is_back {
+            // The failure that was taken for the probe's was an older request's.
+            self.strikes = self.strikes.saturating_sub((ejection.probe == Probe::Failed).into());
+            self.history.failures_since_success = 0;
+            self.service = Service::In { since: now };
+            if ejection.is_missed || ejection.cause == Cause::Busy {
+                self.warm_up.skip();
+            }
+            return Transition::Restored;
+        }
+        if outcome == Outcome::Failure {
+            (ejection.cause, ejection.is_missed) = (Cause::Failures, false);
+            if ejection.probe == Probe::Timed {
+                self.strikes = self.strikes.saturating_add(1);
+                ejection.until = now + self.wait(ejection.cause, ejection.probes, health);
+                ejection.probe = Probe::Failed;
+            }
+        }
+        self.service = Service::Ejected(ejection);
+        Transition::Adjusted
+    }
+
+    /// The time from an ejection or a timed probe to the next.
+    fn wait(&self, cause: Cause, probes: u8, health: &Health) -> Duration {
+        let wait = match cause {
+            Cause::Failures => health.first_ejection.doubled(self.strikes.saturating_sub(1)),
+            Cause::Busy => health.first_ejection.min(BUSY_EJECTION).doubled(probes),
+        };
+        wait.min(health.longest_ejection)
+    }
 }

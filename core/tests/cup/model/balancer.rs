@@ -79,6 +79,9 @@ impl Run {
             8 => self.now = if tape.flag() { now - tape.span() } else { self.latest },
             9 => {
                 let outcome = tape.one_of(&[Outcome::Failure, Outcome::Busy, Outcome::Success]);
+                if let Some(entry) = self.ledger.0.get_mut(&id) {
+                    entry.has_lost |= outcome != Outcome::Success;
+                }
                 self.balancer.report(&id, outcome, now);
             }
             10 => self.configure(id, tape),
@@ -176,6 +179,11 @@ impl Run {
         eligible.filter(|id| !excused && !self.balancer.is_ejected(id)).collect()
     }
 
+    /// Whether backups may share requests with earlier tiers: after a loss, or in a handover.
+    fn may_spill(&self) -> bool {
+        self.ledger.0.values().any(|entry| entry.has_lost) || self.health.warm_up > Duration::ZERO
+    }
+
     fn check_pick(&mut self, tape: &mut Tape) {
         let (mode, now) = (tape.below(4), self.now);
         let mask = if mode == 0 { tape.byte() } else { u8::MAX };
@@ -191,7 +199,8 @@ impl Run {
         let best = owed.into_iter().filter(allow).map(tier).min();
         if let Some(id) = picked {
             assert!(eligible.contains_key(&id) && allow(&id), "{id} must not be picked");
-            assert!(best.is_none_or(|best| tier(id) <= best), "{id} jumped the line");
+            let is_in_order = best.is_none_or(|best| tier(id) <= best);
+            assert!(is_in_order || self.may_spill(), "{id} jumped the line");
         } else {
             assert_eq!(best, None, "there was a replica to give");
             // Neither ejections nor Avail-Cap may leave a plain pick with nothing.
@@ -209,7 +218,7 @@ impl Run {
         let distinct: BTreeSet<u8> = ranking.iter().copied().collect();
         assert_eq!(distinct.len(), ranking.len(), "{ranking:?} repeats itself");
         assert!(distinct.iter().all(|id| eligible.contains_key(id)) && owed.is_subset(&distinct));
-        assert!(ranking.is_sorted_by_key(|id| self.ledger.0[id].tier));
+        assert!(ranking.is_sorted_by_key(|id| self.ledger.0[id].tier) || self.may_spill());
     }
 
     fn check_shares(&mut self) {

@@ -16,12 +16,18 @@ pub(crate) struct Entry {
     pub(crate) tier: Tier,
     pub(crate) bias: Option<Share>,
     pub(crate) draining: bool,
+    /// Whether a request to it was lost, which the balancer may still hold against it.
+    pub(crate) has_lost: bool,
 }
 
 impl Entry {
     fn live(&self, now: Instant) -> Option<Contract> {
         let (contract, ends) = self.contract?;
         (now < ends).then(|| contract.with_lifetime(ends - now))
+    }
+
+    fn is_set(&self) -> bool {
+        self.tier != Tier::PRIMARY || self.bias.is_some_and(|b| b != Share::ALL) || self.draining
     }
 
     fn is_remembered(&self, now: Instant) -> bool {
@@ -69,8 +75,11 @@ impl Ledger {
     pub(crate) fn forget(&mut self, id: u8, now: Instant) {
         let gone = self.0.remove(&id).unwrap();
         assert_eq!(gone.live(now), None, "a live contract lost its slot");
-        assert!(!gone.is_remembered(now) || self.0.len() == SLOTS - 1, "there was a free slot");
+        let mattered = gone.is_remembered(now) || gone.is_set();
+        assert!(!mattered || self.0.len() == SLOTS - 1, "there was a free slot");
+        let least = (gone.is_remembered(now), gone.is_set(), gone.horizon);
+        let most = |e: &Entry| (e.is_remembered(now), e.is_set() || e.has_lost, e.horizon);
         let mut ended = self.0.values().filter(|entry| entry.live(now).is_none());
-        assert!(ended.all(|entry| gone.horizon <= entry.horizon), "another mattered less");
+        assert!(ended.all(|entry| least <= most(entry)), "another mattered less");
     }
 }
