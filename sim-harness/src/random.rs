@@ -20,6 +20,8 @@ pub(crate) enum Stream {
     ReplicaChurn,
     NodeChurn,
     ExtraneousLoad,
+    Outages,
+    Failures,
 }
 
 impl Stream {

@@ -141,20 +141,20 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         Some(Update::new(*self.ids.get(slot)?, record.version, record.change(now)?))
     }
 
-    /// Takes a slot that holds nothing of use, else a new one, else the ended one whose loss
-    /// matters least: what the caller knew goes before a version that is still remembered.
+    /// Takes a slot that holds nothing of use, else a new one, else the one that ended first.
     #[cold]
     fn claim_slot(&mut self, id: Id, now: Instant, transit: Duration) -> Option<Stored> {
         let blank = Record::blank(H::NEW_STATE);
-        let is_known = |record: &Record<_>| H::is_worth_keeping(&record.health);
+        let is_of_use = |record: &Record<_>| {
+            record.is_remembered(now, transit) || H::is_worth_keeping(&record.health)
+        };
+        // Without health, the slot that ended first is also the first to be of no use.
+        let unused = H::IS_ON.then(|| self.numbered_records().find(|(_, r)| !is_of_use(r)));
         let ended = self.numbered_records().filter(|(_, record)| !record.is_live(now));
-        let reusable = ended
-            .min_by_key(|(_, record)| {
-                (H::IS_ON && record.is_remembered(now, transit), is_known(record), record.horizon)
-            })
-            .map(|(slot, record)| (slot, record.is_remembered(now, transit), is_known(record)))
-            .filter(|&(_, remembered, known)| !(remembered || known) || self.ids.is_full())
-            .map(|(slot, displaced, _)| Stored { slot, displaced });
+        let reusable = (unused.flatten())
+            .or_else(|| ended.min_by_key(|(_, record)| record.horizon))
+            .filter(|(_, record)| !is_of_use(record) || self.ids.is_full())
+            .map(|(slot, record)| Stored { slot, displaced: record.is_remembered(now, transit) });
         if let Some(Stored { slot, .. }) = reusable {
             *self.ids.get_mut(slot)? = id;
             *self.records.get_mut(slot)? = blank;

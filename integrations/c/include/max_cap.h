@@ -38,13 +38,13 @@
 #define MAX_CAP_ANY_DEPTH 65535
 
 // The 64-bit words in a `max_cap_balancer`. Later versions may need more.
-#define MAX_CAP_BALANCER_WORDS (28 + (12 * MAX_CAP_REPLICAS))
+#define MAX_CAP_BALANCER_WORDS (36 + (20 * MAX_CAP_REPLICAS))
 
 // The 64-bit words in a `max_cap_replica`. Later versions may need more.
-#define MAX_CAP_REPLICA_WORDS 32
+#define MAX_CAP_REPLICA_WORDS 40
 
 // The 64-bit words in a `max_cap_node`. Later versions may need more.
-#define MAX_CAP_NODE_WORDS (112 + (MAX_CAP_KEYS * ((64 + (13 * MAX_CAP_REPLICAS)) + (2 * MAX_CAP_NEIGHBOURS))))
+#define MAX_CAP_NODE_WORDS (112 + (MAX_CAP_KEYS * ((72 + (21 * MAX_CAP_REPLICAS)) + (2 * MAX_CAP_NEIGHBOURS))))
 
 // The shortest buffer that `max_cap_node_poll_datagram` takes.
 #define MAX_CAP_MIN_BUFFER 51
@@ -147,19 +147,19 @@ typedef struct {
   max_cap_policy policy;
   // This many failures with no success between them eject a replica. From 1 to 255.
   uint32_t failures_to_eject;
-  // So do this many "busy" answers. From 1 to 255.
+  // So do this many "busy" answers, but only for a second at first. From 1 to 255.
   uint32_t busy_to_eject;
   // How long the first ejection lasts. Each failed probe doubles it.
   max_cap_duration first_ejection;
   // How long any ejection lasts at most.
   max_cap_duration longest_ejection;
-  // How long a new or recovered replica takes to reach its full weight.
+  // How long a replica takes to reach its full weight once it can be picked.
   max_cap_duration warm_up;
   // The part of its weight that it starts from.
   max_cap_share warm_up_from;
-  // If ejections would leave fewer replicas than this, they are all ignored. At least 1.
+  // While ejections leave some replicas but fewer than this, they are all ignored. At least 1.
   uint16_t floor;
-  // Believe no capacity above this many times the median. Zero is no limit.
+  // Believe no capacity above this many times the median of its tier. Zero is no limit.
   uint16_t cap_times_median;
   // Or believe none above this rate. Zero is no limit.
   max_cap_rate cap;
@@ -208,7 +208,15 @@ typedef struct {
 // One of `MAX_CAP_OUTCOME_*`: how a request went.
 typedef uint32_t max_cap_outcome;
 
-// When a replica speaks.
+// What health has done. Each count stops at `UINT32_MAX`.
+typedef struct {
+  // Times that a replica in service was ejected.
+  uint32_t ejections;
+  // Requests sent to an ejected replica, to see whether it is back.
+  uint32_t probes;
+} max_cap_health_counters;
+
+// When a replica sends an update, and how much it admits at once.
 typedef struct {
   // The policy of the peers, which decides what load is reported.
   max_cap_policy policy;
@@ -218,8 +226,11 @@ typedef struct {
   max_cap_duration update_period;
   // Must be higher after each restart: a boot counter, or seconds on a wall clock.
   uint32_t epoch;
+  // How much of its capacity an idle replica admits at once, and at least one request. Zero
+  // means one second.
+  max_cap_duration burst;
   // Must be zero.
-  uint64_t reserved[4];
+  uint64_t reserved[3];
 } max_cap_replica_config;
 
 // One of `MAX_CAP_CUT_OFF_*`: what keeps a key popular enough for its updates to come.
@@ -291,6 +302,17 @@ typedef struct {
 typedef struct {
   uint64_t opaque[MAX_CAP_REPLICA_WORDS];
 } max_cap_replica;
+
+// How much of a replica's capacity one request takes.
+typedef struct {
+  // In the unit that the capacity counts, such as bytes.
+  uint32_t units;
+} max_cap_cost;
+
+// A limit on one peer's retries, so that they cannot multiply an overload. It needs no clock.
+typedef struct {
+  uint64_t opaque[4];
+} max_cap_retry_budget;
 
 // It was served.
 #define MAX_CAP_OUTCOME_SUCCESS 1
@@ -398,14 +420,19 @@ max_cap_status max_cap_balancer_pick_keyed(max_cap_balancer *balancer,
                                            max_cap_instant now,
                                            max_cap_id *replica);
 
-// Learns how a request went. News of a replica that has since been forgotten is ignored.
+// Learns how a request went. Report every request that was sent, successes too. News of a
+// replica that has since been forgotten is ignored.
 max_cap_status max_cap_balancer_report(max_cap_balancer *balancer,
                                        max_cap_id replica,
                                        max_cap_outcome outcome,
                                        max_cap_instant now);
 
-// Moves the replica to a tier, or gives `UNKNOWN_REPLICA`. All start in tier 0, and one is picked
-// only when no lower tier has a replica to give.
+// How often the balancer has ejected and probed.
+max_cap_status max_cap_balancer_counters(max_cap_balancer *balancer,
+                                         max_cap_health_counters *counters);
+
+// Moves the replica to a tier, or gives `UNKNOWN_REPLICA`. All start in tier 0. A tier is used
+// only while over half of the lower ones' capacity is ejected or full, or a retry has tried it all.
 max_cap_status max_cap_balancer_set_tier(max_cap_balancer *balancer,
                                          max_cap_id replica,
                                          uint8_t tier);
@@ -462,6 +489,11 @@ max_cap_status max_cap_node_report(max_cap_node *node,
                                    max_cap_id replica,
                                    max_cap_outcome outcome,
                                    max_cap_instant now);
+
+// Like `max_cap_balancer_counters`, for `key`. It gives `NONE` if the node does not hold the key.
+max_cap_status max_cap_node_health_counters(max_cap_node *node,
+                                            max_cap_key key,
+                                            max_cap_health_counters *counters);
 
 // Sends a replica's update towards the authority of `key`; each hop repeats it until the next has
 // it. It may give `KEYS_FULL`, or what `max_cap_balancer_apply` gives.
@@ -534,6 +566,13 @@ max_cap_status max_cap_replica_admit(max_cap_replica *replica,
                                      max_cap_instant now,
                                      max_cap_duration *wait);
 
+// Like `max_cap_replica_admit`, for requests of unequal cost, so that capacity can be bytes a
+// second. One that costs more than the whole burst is let in when the replica has been idle.
+max_cap_status max_cap_replica_admit_cost(max_cap_replica *replica,
+                                          max_cap_cost cost,
+                                          max_cap_instant now,
+                                          max_cap_duration *wait);
+
 // When an update is next due. Ask again after changing the capacity or the extraneous load.
 max_cap_status max_cap_replica_next_deadline(max_cap_replica *replica, max_cap_instant *deadline);
 
@@ -546,6 +585,20 @@ max_cap_status max_cap_replica_poll_update(max_cap_replica *replica,
 // Gives the delete to publish, and leaves the replica uninitialized. To come back, use a higher
 // epoch.
 max_cap_status max_cap_replica_withdraw(max_cap_replica *replica, max_cap_update *update);
+
+// Makes a full budget of `tokens`, from 1 to 255, to which each success adds `refund` of a token.
+// Ten tokens and a tenth suit most peers. `size` is `sizeof *budget`.
+max_cap_status max_cap_retry_budget_init(max_cap_retry_budget *budget,
+                                         size_t size,
+                                         uint32_t tokens,
+                                         max_cap_share refund);
+
+// Counts an attempt, whether a first one or a retry. One that was not served takes a token.
+max_cap_status max_cap_retry_budget_report(max_cap_retry_budget *budget, max_cap_outcome outcome);
+
+// Gives `OK` if the attempt that was just reported may be retried, which is while more than half
+// of the tokens are left, or else `NONE`.
+max_cap_status max_cap_retry_budget_allows_retry(max_cap_retry_budget *budget);
 
 // A few words on a status, for a log. The string is static, and never null.
 const char *max_cap_status_text(int32_t status);

@@ -1,6 +1,6 @@
 //! The requesting side, with no protocol.
 
-use max_cap::{Balancer, Health, Outcome, Tier};
+use max_cap::{Balancer, Health, HealthCounters, Outcome, Tier};
 use rand_xoshiro::Xoshiro128PlusPlus;
 use rand_xoshiro::rand_core::SeedableRng;
 
@@ -26,6 +26,22 @@ pub(crate) fn outcome_of(outcome: max_cap_outcome) -> Result<Outcome> {
         MAX_CAP_OUTCOME_BUSY => Ok(Outcome::Busy),
         MAX_CAP_OUTCOME_FAILURE => Ok(Outcome::Failure),
         _ => Err(Status::InvalidValue),
+    }
+}
+
+/// What health has done. Each count stops at `UINT32_MAX`.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct max_cap_health_counters {
+    /// Times that a replica in service was ejected.
+    pub ejections: u32,
+    /// Requests sent to an ejected replica, to see whether it is back.
+    pub probes: u32,
+}
+
+impl From<&HealthCounters> for max_cap_health_counters {
+    fn from(counters: &HealthCounters) -> Self {
+        Self { ejections: counters.ejections, probes: counters.probes }
     }
 }
 
@@ -150,7 +166,8 @@ pub unsafe extern "C" fn max_cap_balancer_pick_keyed(
     }
 }
 
-/// Learns how a request went. News of a replica that has since been forgotten is ignored.
+/// Learns how a request went. Report every request that was sent, successes too. News of a
+/// replica that has since been forgotten is ignored.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn max_cap_balancer_report(
     balancer: *mut max_cap_balancer,
@@ -166,8 +183,17 @@ pub unsafe extern "C" fn max_cap_balancer_report(
     }
 }
 
-/// Moves the replica to a tier, or gives `UNKNOWN_REPLICA`. All start in tier 0, and one is picked
-/// only when no lower tier has a replica to give.
+/// How often the balancer has ejected and probed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_balancer_counters(
+    balancer: *mut max_cap_balancer,
+    counters: *mut max_cap_health_counters,
+) -> Status {
+    unsafe { with(balancer, |this| give(counters, || Some(this.replicas.counters().into()))) }
+}
+
+/// Moves the replica to a tier, or gives `UNKNOWN_REPLICA`. All start in tier 0. A tier is used
+/// only while over half of the lower ones' capacity is ejected or full, or a retry has tried it all.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn max_cap_balancer_set_tier(
     balancer: *mut max_cap_balancer,

@@ -42,19 +42,19 @@ pub struct max_cap_balancer_config {
     pub policy: max_cap_policy,
     /// This many failures with no success between them eject a replica. From 1 to 255.
     pub failures_to_eject: u32,
-    /// So do this many "busy" answers. From 1 to 255.
+    /// So do this many "busy" answers, but only for a second at first. From 1 to 255.
     pub busy_to_eject: u32,
     /// How long the first ejection lasts. Each failed probe doubles it.
     pub first_ejection: max_cap_duration,
     /// How long any ejection lasts at most.
     pub longest_ejection: max_cap_duration,
-    /// How long a new or recovered replica takes to reach its full weight.
+    /// How long a replica takes to reach its full weight once it can be picked.
     pub warm_up: max_cap_duration,
     /// The part of its weight that it starts from.
     pub warm_up_from: max_cap_share,
-    /// If ejections would leave fewer replicas than this, they are all ignored. At least 1.
+    /// While ejections leave some replicas but fewer than this, they are all ignored. At least 1.
     pub floor: u16,
-    /// Believe no capacity above this many times the median. Zero is no limit.
+    /// Believe no capacity above this many times the median of its tier. Zero is no limit.
     pub cap_times_median: u16,
     /// Or believe none above this rate. Zero is no limit.
     pub cap: max_cap_rate,
@@ -62,7 +62,7 @@ pub struct max_cap_balancer_config {
     pub reserved: [u64; 4],
 }
 
-/// When a replica speaks.
+/// When a replica sends an update, and how much it admits at once.
 #[repr(C)]
 #[derive(Clone, Copy, Debug)]
 pub struct max_cap_replica_config {
@@ -74,8 +74,11 @@ pub struct max_cap_replica_config {
     pub update_period: max_cap_duration,
     /// Must be higher after each restart: a boot counter, or seconds on a wall clock.
     pub epoch: u32,
+    /// How much of its capacity an idle replica admits at once, and at least one request. Zero
+    /// means one second.
+    pub burst: max_cap_duration,
     /// Must be zero.
-    pub reserved: [u64; 4],
+    pub reserved: [u64; 3],
 }
 
 /// One of `MAX_CAP_CUT_OFF_*`: what keeps a key popular enough for its updates to come.
@@ -148,7 +151,8 @@ pub extern "C" fn max_cap_replica_defaults() -> max_cap_replica_config {
         lifetime: config.lifetime.into(),
         update_period: config.update_period.into(),
         epoch: config.epoch,
-        reserved: [0; 4],
+        burst: config.burst.into(),
+        reserved: [0; 3],
     }
 }
 
@@ -221,6 +225,9 @@ impl TryFrom<&max_cap_replica_config> for ReplicaConfig {
         config.lifetime = given.lifetime.into();
         config.update_period = given.update_period.into();
         config.epoch = given.epoch;
+        if given.burst.micros > 0 {
+            config.burst = given.burst.into();
+        }
         Ok(config)
     }
 }
@@ -250,7 +257,7 @@ impl TryFrom<&max_cap_node_config> for Config {
 }
 
 /// The field is wider than its range, so that C does not silently cut 300 to 44.
-fn count(number: u32) -> Result<NonZeroU8> {
+pub(crate) fn count(number: u32) -> Result<NonZeroU8> {
     in_range(in_range::<u8, _>(number)?)
 }
 

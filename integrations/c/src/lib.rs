@@ -27,6 +27,7 @@ pub mod contract;
 pub mod memory;
 pub mod node;
 pub mod replica;
+pub mod retry_budget;
 pub mod routes;
 pub mod status;
 pub mod units;

@@ -17,14 +17,14 @@ pub(crate) const MAX_CAP_KEYS: usize = capacity(option_env!("MAX_CAP_KEYS"), 4);
 pub(crate) const MAX_CAP_NEIGHBOURS: usize = capacity(option_env!("MAX_CAP_NEIGHBOURS"), 8);
 
 /// The 64-bit words in a `max_cap_balancer`. Later versions may need more.
-pub const MAX_CAP_BALANCER_WORDS: usize = 28 + 12 * MAX_CAP_REPLICAS;
+pub const MAX_CAP_BALANCER_WORDS: usize = 36 + 20 * MAX_CAP_REPLICAS;
 
 /// The 64-bit words in a `max_cap_replica`. Later versions may need more.
-pub const MAX_CAP_REPLICA_WORDS: usize = 32;
+pub const MAX_CAP_REPLICA_WORDS: usize = 40;
 
 /// The 64-bit words in a `max_cap_node`. Later versions may need more.
 pub const MAX_CAP_NODE_WORDS: usize =
-    112 + MAX_CAP_KEYS * (64 + 13 * MAX_CAP_REPLICAS + 2 * MAX_CAP_NEIGHBOURS);
+    112 + MAX_CAP_KEYS * (72 + 21 * MAX_CAP_REPLICAS + 2 * MAX_CAP_NEIGHBOURS);
 
 /// The requesting side for one key, with no protocol: contracts in, picks out.
 #[repr(C)]
@@ -45,4 +45,11 @@ pub struct max_cap_replica {
 #[derive(Debug)]
 pub struct max_cap_node {
     opaque: [u64; MAX_CAP_NODE_WORDS],
+}
+
+/// A limit on one peer's retries, so that they cannot multiply an overload. It needs no clock.
+#[repr(C)]
+#[derive(Debug)]
+pub struct max_cap_retry_budget {
+    opaque: [u64; 4],
 }

@@ -7,7 +7,7 @@ use max_cap::cup::{Event, Lookup, Node, Unverified};
 use max_cap::{Health, Instant, wire};
 use rand_xoshiro::rand_core::SeedableRng;
 
-use crate::balancer::{Generator, max_cap_outcome, outcome_of};
+use crate::balancer::{Generator, max_cap_health_counters, max_cap_outcome, outcome_of};
 use crate::boundary::{Memory, give, init, input, inputs, output, scratch, with};
 use crate::config::max_cap_node_config;
 use crate::contract::max_cap_update;
@@ -174,6 +174,16 @@ pub unsafe extern "C" fn max_cap_node_report(
             Ok(())
         })
     }
+}
+
+/// Like `max_cap_balancer_counters`, for `key`. It gives `NONE` if the node does not hold the key.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_node_health_counters(
+    node: *mut max_cap_node,
+    key: max_cap_key,
+    counters: *mut max_cap_health_counters,
+) -> Status {
+    unsafe { with(node, |this| give(counters, || Some(this.cup.cache(&key)?.counters().into()))) }
 }
 
 /// Sends a replica's update towards the authority of `key`; each hop repeats it until the next has

@@ -1,6 +1,6 @@
 //! The serving side.
 
-use max_cap::{Duration, Replica};
+use max_cap::{Cost, Duration, Replica};
 use rand_xoshiro::rand_core::SeedableRng;
 
 use crate::balancer::Generator;
@@ -9,7 +9,7 @@ use crate::config::max_cap_replica_config;
 use crate::contract::max_cap_update;
 use crate::memory::max_cap_replica;
 use crate::status::Status;
-use crate::units::{max_cap_duration, max_cap_id, max_cap_instant, max_cap_rate};
+use crate::units::{max_cap_cost, max_cap_duration, max_cap_id, max_cap_instant, max_cap_rate};
 
 impl Memory for max_cap_replica {
     type Object = Replica<max_cap_id>;
@@ -67,10 +67,22 @@ pub unsafe extern "C" fn max_cap_replica_admit(
     now: max_cap_instant,
     wait: *mut max_cap_duration,
 ) -> Status {
+    unsafe { max_cap_replica_admit_cost(replica, max_cap_cost { units: 1 }, now, wait) }
+}
+
+/// Like `max_cap_replica_admit`, for requests of unequal cost, so that capacity can be bytes a
+/// second. One that costs more than the whole burst is let in when the replica has been idle.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_admit_cost(
+    replica: *mut max_cap_replica,
+    cost: max_cap_cost,
+    now: max_cap_instant,
+    wait: *mut max_cap_duration,
+) -> Status {
     unsafe {
         with(replica, |this| {
             let wait = output(wait)?.write(Duration::ZERO.into());
-            this.admit(now.into()).map_err(|busy| {
+            this.admit_cost(Cost(cost.units), now.into()).map_err(|busy| {
                 *wait = busy.retry_after.unwrap_or(Duration::MAX).into();
                 Status::Busy
             })

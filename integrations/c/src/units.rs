@@ -42,6 +42,14 @@ pub struct max_cap_share {
     pub millionths: u32,
 }
 
+/// How much of a replica's capacity one request takes.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct max_cap_cost {
+    /// In the unit that the capacity counts, such as bytes.
+    pub units: u32,
+}
+
 /// This many requests a second.
 #[unsafe(no_mangle)]
 pub extern "C" fn max_cap_per_second(requests: u32) -> max_cap_rate {

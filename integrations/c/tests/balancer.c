@@ -89,6 +89,37 @@ static void failures_eject_and_a_probe_brings_back(max_cap_balancer *balancer) {
   CHECK(picks_of(balancer, 2, at(30)) == 1);
   OK(max_cap_balancer_report(balancer, 2, MAX_CAP_OUTCOME_SUCCESS, at(30)));
   CHECK(picks_of(balancer, 2, at(30)) > 7000);
+
+  max_cap_health_counters counters;
+  OK(max_cap_balancer_counters(balancer, &counters));
+  CHECK(counters.ejections == 1 && counters.probes == 1);
+}
+
+static void a_blip_of_the_own_link_is_soon_forgotten(max_cap_balancer *balancer) {
+  int large = 0;
+  for (int request = 0; request < 1008; request++) {
+    max_cap_id id;
+    OK(max_cap_balancer_pick(balancer, NULL, 0, START, &id));
+    const max_cap_outcome outcome = request < 8 ? MAX_CAP_OUTCOME_FAILURE : MAX_CAP_OUTCOME_SUCCESS;
+    OK(max_cap_balancer_report(balancer, id, outcome, START));
+    large += id == 2;
+  }
+  max_cap_health_counters counters;
+  OK(max_cap_balancer_counters(balancer, &counters));
+  CHECK(counters.ejections > 0 && large > 700);
+}
+
+static void a_retry_budget_runs_out_and_is_earned_back(void) {
+  const max_cap_share half = {500000};
+  max_cap_retry_budget budget;
+  GIVES(INVALID_VALUE, max_cap_retry_budget_init(&budget, sizeof budget, 256, half));
+  OK(max_cap_retry_budget_init(&budget, sizeof budget, 4, half));
+  OK(max_cap_retry_budget_report(&budget, MAX_CAP_OUTCOME_BUSY));
+  OK(max_cap_retry_budget_allows_retry(&budget));
+  OK(max_cap_retry_budget_report(&budget, MAX_CAP_OUTCOME_FAILURE));
+  GIVES(NONE, max_cap_retry_budget_allows_retry(&budget));
+  OK(max_cap_retry_budget_report(&budget, MAX_CAP_OUTCOME_SUCCESS));
+  OK(max_cap_retry_budget_allows_retry(&budget));
 }
 
 static void bias_and_tiers_move_the_split(max_cap_balancer *balancer) {
@@ -115,6 +146,7 @@ int main(void) {
       it_holds_as_many_replicas_as_the_header_says,
       only_a_newer_update_is_applied,
       failures_eject_and_a_probe_brings_back,
+      a_blip_of_the_own_link_is_soon_forgotten,
       bias_and_tiers_move_the_split,
       a_copy_is_a_balancer_of_its_own,
   };
@@ -125,5 +157,6 @@ int main(void) {
     tests[index](balancer);
     free(balancer);
   }
+  a_retry_budget_runs_out_and_is_earned_back();
   return EXIT_SUCCESS;
 }

@@ -77,6 +77,17 @@ static void a_long_buffer_takes_it_in_one_datagram(void) {
   }
 }
 
+static void a_node_counts_the_ejections_of_each_key(void) {
+  max_cap_health_counters counters;
+  GIVES(NONE, max_cap_node_health_counters(nodes[ROOT], KEY, &counters));
+  publish(ROOT, 7);
+  for (int count = 0; count < 5; count++) {
+    OK(max_cap_node_report(nodes[ROOT], KEY, 7, MAX_CAP_OUTCOME_FAILURE, START));
+  }
+  OK(max_cap_node_health_counters(nodes[ROOT], KEY, &counters));
+  CHECK(counters.ejections == 1 && counters.probes == 0);
+}
+
 static void a_key_with_no_replicas_is_empty(void) {
   max_cap_id id;
   ask(MAX_CAP_MIN_BUFFER);
@@ -167,6 +178,7 @@ int main(void) {
   void (*const tests[])(void) = {
       a_whole_answer_arrives_through_the_shortest_buffer,
       a_long_buffer_takes_it_in_one_datagram,
+      a_node_counts_the_ejections_of_each_key,
       a_key_with_no_replicas_is_empty,
       an_unanswered_query_times_out,
       a_publication_waits_for_a_route,

@@ -48,6 +48,21 @@ static void it_admits_its_capacity_and_says_how_long_to_wait(void) {
   free(replica);
 }
 
+static void it_admits_bytes_up_to_its_burst(void) {
+  const max_cap_cost packet = {1000};
+  max_cap_replica_config config = max_cap_replica_defaults();
+  max_cap_replica replica;
+  max_cap_duration wait;
+  // A zero burst is what a program from before that setting has.
+  for (uint64_t seconds = 0; seconds <= 3; seconds += 3) {
+    config.burst = max_cap_seconds(seconds);
+    OK(max_cap_replica_init(&replica, sizeof replica, &config, 7, max_cap_per_second(2000), START));
+    int admitted = 0;
+    while (max_cap_replica_admit_cost(&replica, packet, START, &wait) == MAX_CAP_STATUS_OK) admitted++;
+    CHECK(admitted == (seconds ? 6 : 2) && wait.micros == max_cap_millis(500).micros);
+  }
+}
+
 static void withdrawal_gives_a_delete_and_ends_the_replica(void) {
   max_cap_replica *replica = new_replica(10);
   max_cap_update birth = next_update(replica, START), last;
@@ -61,6 +76,7 @@ int main(void) {
   a_birth_is_due_at_once_and_a_refresh_before_it_ends();
   it_promises_capacity_less_extraneous_load();
   it_admits_its_capacity_and_says_how_long_to_wait();
+  it_admits_bytes_up_to_its_burst();
   withdrawal_gives_a_delete_and_ends_the_replica();
   return EXIT_SUCCESS;
 }

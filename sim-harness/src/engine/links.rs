@@ -14,7 +14,10 @@ pub(super) struct Network<'a> {
     pub(super) flawless: Option<Duration>,
     /// With a latency matrix, each node's row in it.
     hosts: Vec<usize>,
+    /// With outages, whether each node has them.
+    has_outages: Vec<bool>,
     placing: Generator,
+    outages: Generator,
     chance: Generator,
 }
 
@@ -22,22 +25,41 @@ impl<'a> Network<'a> {
     pub(super) fn new(links: &'a Links, seed: u64) -> Self {
         let faultless = (links.jitter, links.loss, links.duplication)
             == (Duration::ZERO, Share::ZERO, Share::ZERO)
-            && links.partitions.is_empty();
+            && links.partitions.is_empty()
+            && links.outages.is_empty();
         let flawless = match links.latency {
             Latency::Fixed(delay) if faultless => Some(delay),
             _ => None,
         };
         let (placing, chance) = (Stream::Placing.generator(seed), Stream::Network.generator(seed));
-        Self { links, flawless, hosts: Vec::new(), placing, chance }
+        let outages = Stream::Outages.generator(seed);
+        Self {
+            links,
+            flawless,
+            hosts: Vec::new(),
+            has_outages: Vec::new(),
+            placing,
+            outages,
+            chance,
+        }
     }
 
-    /// Puts a node at a random host of the matrix, unless its index has one already.
+    /// Draws a node's host in the matrix and whether it has outages, unless its index is known.
     pub(super) fn place(&mut self, node: NodeId) {
         if let Latency::Matrix(matrix) = &self.links.latency
             && self.hosts.len() == node as usize
         {
             self.hosts.push(self.placing.random_range(0..matrix.hosts()));
         }
+        if !self.links.outages.is_empty() && self.has_outages.len() == node as usize {
+            self.has_outages.push(self.outages.random_bool(self.links.outage_share.as_f64()));
+        }
+    }
+
+    /// Whether the node's own link is down. Before the requests begin, none is.
+    pub(super) fn is_down(&self, node: NodeId, elapsed: Option<Duration>) -> bool {
+        self.has_outages.get(node as usize) == Some(&true)
+            && elapsed.is_some_and(|at| self.links.outages.iter().any(|span| span.contains(&at)))
     }
 
     pub(super) fn one_way(&self, from: NodeId, to: NodeId) -> Duration {
@@ -54,13 +76,15 @@ impl<'a> Network<'a> {
         &mut self,
         (from, to): (NodeId, NodeId),
         can: &Can,
-        elapsed: Duration,
+        elapsed: Option<Duration>,
     ) -> impl Iterator<Item = Duration> {
         let Links { loss, duplication, jitter, .. } = *self.links;
-        let is_parted = self.links.partitions.iter().any(|span| span.contains(&elapsed))
-            && can.is_east(from) != can.is_east(to);
+        let is_parted =
+            self.links.partitions.iter().any(|span| span.contains(&elapsed.unwrap_or_default()))
+                && can.is_east(from) != can.is_east(to);
+        let is_cut = is_parted || self.is_down(from, elapsed) || self.is_down(to, elapsed);
         let count =
-            if is_parted || self.happens(loss) { 0 } else { 1 + self.happens(duplication) as u8 };
+            if is_cut || self.happens(loss) { 0 } else { 1 + self.happens(duplication) as u8 };
         let delay = self.one_way(from, to);
         (0..count).map(move |_| {
             delay + Duration::from_micros(self.chance.random_range(0..=jitter.as_micros()))

@@ -3,7 +3,7 @@
 //! The core's sizes are fixed when it is compiled, so a few are built in, behind one trait.
 
 use max_cap::cup::{self, Cache, Config, Lookup, Node, Unverified};
-use max_cap::{Contract, Health, HealthModel, Instant, NoHealth, Outcome};
+use max_cap::{Contract, Health, HealthCounters, HealthModel, Instant, NoHealth, Outcome};
 
 use super::agenda::{Event, Input, Packet};
 use super::world::World;
@@ -80,13 +80,15 @@ pub(super) trait Picker {
         generator: &mut Generator,
     ) -> Option<ReplicaId>;
     fn list(&self, now: Instant, offers: &mut Vec<(ReplicaId, Contract)>);
-    /// Returns whether the outcome ejected the replica.
-    fn learn(&mut self, replica: ReplicaId, outcome: Outcome, now: Instant) -> bool;
+    fn learn(&mut self, replica: ReplicaId, outcome: Outcome, now: Instant);
+    fn health_counters(&self) -> HealthCounters;
 }
 
 trait Learner: HealthModel + 'static {
-    fn learn<const R: usize>(_: &mut Cache<u32, R, Self>, _: u32, _: Outcome, _: Instant) -> bool {
-        false
+    fn learn<const R: usize>(_: &mut Cache<u32, R, Self>, _: u32, _: Outcome, _: Instant) {}
+
+    fn counters<const R: usize>(_: &Cache<u32, R, Self>) -> HealthCounters {
+        HealthCounters::default()
     }
 }
 
@@ -98,10 +100,12 @@ impl Learner for Health {
         replica: u32,
         outcome: Outcome,
         now: Instant,
-    ) -> bool {
-        let was_ejected = cache.is_ejected(&replica);
+    ) {
         cache.report(&replica, outcome, now);
-        !was_ejected && cache.is_ejected(&replica)
+    }
+
+    fn counters<const R: usize>(cache: &Cache<u32, R, Self>) -> HealthCounters {
+        *cache.counters()
     }
 }
 
@@ -125,8 +129,12 @@ impl<const R: usize, H: Learner> Picker for Cache<u32, R, H> {
         offers.extend(self.contracts(now).map(|(id, contract)| (ReplicaId(id), contract)));
     }
 
-    fn learn(&mut self, replica: ReplicaId, outcome: Outcome, now: Instant) -> bool {
-        H::learn(self, replica.0, outcome, now)
+    fn learn(&mut self, replica: ReplicaId, outcome: Outcome, now: Instant) {
+        H::learn(self, replica.0, outcome, now);
+    }
+
+    fn health_counters(&self) -> HealthCounters {
+        H::counters(self)
     }
 }
 

@@ -44,6 +44,7 @@ pub(super) struct Replicas<'a> {
     phases: Generator,
     churn: Generator,
     extraneous: Generator,
+    failures: Generator,
 }
 
 impl<'a> Replicas<'a> {
@@ -56,6 +57,7 @@ impl<'a> Replicas<'a> {
             phases: Stream::Phases.generator(setup.seed),
             churn: Stream::ReplicaChurn.generator(setup.seed),
             extraneous: Stream::ExtraneousLoad.generator(setup.seed),
+            failures: Stream::Failures.generator(setup.seed),
         }
     }
 
@@ -113,14 +115,17 @@ impl<'a> Replicas<'a> {
         is_first_try: bool,
         world: &World<'_>,
     ) -> (Outcome, Duration) {
-        if is_first_try {
+        let is_sent = !world.network.is_down(node, world.since_start());
+        if is_first_try && is_sent {
             self.observer.arrival(id, world.elapsed());
         }
         let (capacity, now) = (self.true_capacity(id).unwrap_or_default(), world.now);
         let seat = &mut self.seats[id.index()];
         let round_trip = world.network.one_way(node, seat.hosts[0]).saturating_mul(2);
-        let Some(replica) = seat.replica.as_mut().filter(|_| !self.setup.is_liar(id.index()))
-        else {
+        let failing = self.setup.failures.get(id.index());
+        let fails = failing.is_some_and(|share| self.failures.random_bool(share.as_f64()));
+        let answers = is_sent && !fails && !self.setup.is_liar(id.index());
+        let Some(replica) = seat.replica.as_mut().filter(|_| answers) else {
             return (Outcome::Failure, round_trip + SILENCE);
         };
         if self.setup.retries.is_none() {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use max_cap::{Contract, Instant, Outcome, cup};
+use max_cap::{Contract, Instant, Outcome, RetryBudget, cup};
 use rand::RngExt;
 
 use super::agenda::{Attempt, Event};
@@ -42,6 +42,8 @@ pub(super) struct Requests<'a> {
     /// When each request that waits for a query arrived.
     waiting: BTreeMap<(NodeId, KeyId), Vec<Instant>>,
     awaited_outcomes: u64,
+    /// Empty unless the scenario asks for them.
+    budgets: BTreeMap<NodeId, RetryBudget>,
     dispatch: Generator,
     picks: Generator,
     offers: Vec<(ReplicaId, Contract)>,
@@ -63,6 +65,7 @@ impl<'a> Requests<'a> {
             chooser,
             waiting: BTreeMap::new(),
             awaited_outcomes: 0,
+            budgets: BTreeMap::new(),
             dispatch: Stream::Dispatchers.generator(setup.seed),
             picks: Stream::Picks.generator(setup.seed),
             offers: Vec::new(),
@@ -114,6 +117,7 @@ impl<'a> Requests<'a> {
         if let Chooser::Local(_, allocators) = &mut self.chooser {
             allocators.remove(&node);
         }
+        self.budgets.remove(&node);
     }
 
     pub(super) fn on_outcome(&mut self, attempt: Attempt, outcome: Outcome, scene: &mut Scene<'_>) {
@@ -124,12 +128,19 @@ impl<'a> Requests<'a> {
                 allocator.report(replica, outcome, now);
             }
         } else if let Some(cache) = scene.peers.cache(attempt.node, attempt.key) {
-            scene.world.totals.ejections += u64::from(cache.learn(replica, outcome, now));
+            let before = cache.health_counters().ejections;
+            cache.learn(replica, outcome, now);
+            scene.world.totals.ejections += u64::from(cache.health_counters().ejections - before);
         }
+        let is_in_budget = !self.setup.retry_budget || {
+            let budget = self.budgets.entry(attempt.node).or_default();
+            budget.report(outcome);
+            budget.allows_retry()
+        };
         if outcome == Outcome::Success {
             return;
         }
-        if attempt.tried.len() <= self.setup.retries.unwrap_or(0) {
+        if attempt.tried.len() <= self.setup.retries.unwrap_or(0) && is_in_budget {
             self.attempt(attempt, scene);
         } else {
             scene.world.totals.lost += 1;
@@ -147,7 +158,9 @@ impl<'a> Requests<'a> {
         world.totals.retries += u64::from(!is_first_try);
         world.totals.stamp(replica.0.into());
         let (outcome, delay) = scene.replicas.serve(replica, attempt.node, is_first_try, world);
-        let is_heeded = self.setup.health || matches!(self.chooser, Chooser::Local(..));
+        let is_heeded = self.setup.health
+            || self.setup.retry_budget
+            || matches!(self.chooser, Chooser::Local(..));
         if outcome != Outcome::Success || is_heeded {
             attempt.tried.push(replica);
             self.awaited_outcomes += 1;
@@ -161,7 +174,10 @@ impl<'a> Requests<'a> {
         let allocator = match &mut self.chooser {
             Chooser::Core => {
                 let cache = scene.peers.cache(*node, *key)?;
-                return cache.choose(self.setup.selection, tried, now, &mut self.picks);
+                let before = cache.health_counters().probes;
+                let pick = cache.choose(self.setup.selection, tried, now, &mut self.picks);
+                scene.world.totals.probes += u64::from(cache.health_counters().probes - before);
+                return pick;
             }
             Chooser::Local(factory, allocators) => {
                 scene.peers.cache(*node, *key)?.list(now, &mut self.offers);

@@ -50,6 +50,7 @@ pub(crate) struct Totals {
     pub(crate) lost: u64,
     pub(crate) retries: u64,
     pub(crate) ejections: u64,
+    pub(crate) probes: u64,
     /// The time that requests spent waiting for a query, summed.
     pub(crate) waited: Duration,
     /// The events that were pending when each request arrived, summed.

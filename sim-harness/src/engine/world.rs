@@ -65,6 +65,11 @@ impl<'a> World<'a> {
         self.now - self.start
     }
 
+    /// The same, or `None` before they began.
+    pub(super) fn since_start(&self) -> Option<Duration> {
+        (self.start <= self.now).then(|| self.elapsed())
+    }
+
     /// Moves the clock to an event, and counts it.
     #[inline]
     pub(super) fn advance(&mut self, to: Instant, place: NodeId) {
@@ -115,7 +120,7 @@ impl<'a> World<'a> {
 
     #[inline(never)]
     fn carry(&mut self, from: NodeId, to: NodeId, copy: impl Fn(Instant) -> Input) {
-        let elapsed = self.elapsed();
+        let elapsed = self.since_start();
         for delay in self.network.copies((from, to), &self.can, elapsed) {
             self.agenda.schedule(self.now + delay, Event::Node(to, copy(self.now + delay)));
         }

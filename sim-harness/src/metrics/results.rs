@@ -42,6 +42,9 @@ pub struct Results {
     pub retries: u64,
     /// How often a peer ejected a replica.
     pub ejections: u64,
+    /// Requests that went to an ejected replica, to see whether it was back.
+    #[serde(default)]
+    pub probes: u64,
     /// The mean wait of a request for its query, counted in hop delays. A cache hit counts as 0.
     pub mean_query_hops: f64,
     /// The events that were pending when a request arrived, on average.
@@ -105,6 +108,7 @@ impl Results {
             duration: setup.duration,
             retries: totals.retries,
             ejections: totals.ejections,
+            probes: totals.probes,
             mean_query_hops: per_request(hops_waited),
             mean_pending_events: per_request(totals.pending as f64),
             messages: totals.traffic,

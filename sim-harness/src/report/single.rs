@@ -24,6 +24,7 @@ pub(crate) fn tables(results: &Results) -> [Table; 2] {
     let sometimes = [
         optional("retries", results.retries),
         optional("ejections", results.ejections),
+        optional("probes", results.probes),
         optional("bytes on the wire", results.bytes.unwrap_or(0)),
     ];
     let totals = always.map(|(name, value)| (name.to_owned(), value));

@@ -31,6 +31,7 @@ impl Setup {
         let late = "after the requests have ended";
         vec![
             (&[SELECTION.name, HEALTH.name], !policy.is_rival(), "on a rival"),
+            (&[RETRY_BUDGET.name], self.retries.is_some_and(|retries| retries > 0), "without `retries`"),
             (&[UPDATE_PERIOD.name], reports || self.extraneous > Share::ZERO, "on this policy without `extraneous`"),
             (&[PLANNED_DEMAND.name], policy == PolicyName::Headroom, "except on headroom"),
             (&[SAMPLE.name], policy == PolicyName::InvLoad && self.selection == Selection::Random, "except on random inv-load"),
@@ -40,6 +41,8 @@ impl Setup {
             (&[PARETO_SHAPE.name], matches!(self.arrivals, Arrivals::Pareto { .. }), "except on pareto arrivals"),
             (&[ZIPF.name], self.keys > 1, "with one key"),
             (&[PARTITIONS.name], self.links.partitions.iter().any(|span| span.start < self.duration), late),
+            (&[OUTAGES.name], self.links.outages.iter().any(|span| span.start < self.duration), late),
+            (&[OUTAGE_SHARE.name], !self.links.outages.is_empty(), "without `outages`"),
             (&[CRASH_AUTHORITY.name], turnover.crash_authority.is_none_or(|at| at < self.duration), late),
             (&[TAKEOVER.name], crashes, "without crashes"),
             (&[CUT_OFF_RATE.name], rated, "except on linear and logarithmic cut-off"),

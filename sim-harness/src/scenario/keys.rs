@@ -79,6 +79,8 @@ settings! {
     RETRIES "retries" <COUNT>: Count<0, 100>;
     /// Whether peers eject replicas that keep failing; by default they do with retries
     HEALTH "health" <BOOL>: bool;
+    /// Whether each peer stops retrying when over one of its attempts in eleven is lost
+    RETRY_BUDGET "retry-budget" <BOOL>: bool = "false";
 
     ["Replicas"]
     /// Requests a second for each replica: a comma list, or a file
@@ -89,6 +91,9 @@ settings! {
     TOTAL_CAPACITY "total-capacity" <RATE>: Rate;
     /// Adds replicas that claim a million times the largest capacity and serve nothing
     LIARS "liars" <COUNT>: Count<0, MAX_REPLICAS> = "0";
+    /// The share of its requests that each replica fails, in the order of the capacities, such as
+    /// 0,0,80%; those not listed fail none
+    FAILURES "failures" <SHARES>: Vec<Share>;
     /// Each second, other work takes from nothing up to this share of each capacity
     EXTRANEOUS "extraneous" <SHARE>: Share = "0";
     /// How many replicas leave, and how many enter, each churn period
@@ -135,6 +140,10 @@ settings! {
     DUPLICATION "duplication" <SHARE>: Share = "0";
     /// When the two halves of the CAN cannot reach each other, such as 600s..660s
     PARTITIONS "partitions" <SPANS>: Vec<Range<Duration>>;
+    /// When peers' own links are down, for requests and overlay messages, such as 600s..600.2s
+    OUTAGES "outages" <SPANS>: Vec<Range<Duration>>;
+    /// The share of the peers that have those outages
+    OUTAGE_SHARE "outage-share" <SHARE>: Share = "1";
     /// The nodes that join each minute, as a share of those at the start
     JOINS "joins" <SHARE>: Share = "0";
     /// The share of the nodes that leave each minute, and say so

@@ -26,11 +26,14 @@ pub(crate) struct Setup {
     pub(crate) replica: ReplicaConfig,
     pub(crate) retries: Option<usize>,
     pub(crate) health: bool,
+    pub(crate) retry_budget: bool,
 
     /// Of the replicas that serve at the start, then the idle ones of the pool, then the liars.
     pub(crate) capacities: Vec<Rate>,
     pub(crate) serving: usize,
     pub(crate) liars: usize,
+    /// The share of its requests that each of the first replicas fails.
+    pub(crate) failures: Vec<Share>,
     pub(crate) extraneous: Share,
     pub(crate) churn: Option<Churn>,
 
@@ -70,6 +73,9 @@ pub(crate) struct Links {
     pub(crate) loss: Share,
     pub(crate) duplication: Share,
     pub(crate) partitions: Vec<Range<Duration>>,
+    /// When the links of `outage_share` of the nodes are down.
+    pub(crate) outages: Vec<Range<Duration>>,
+    pub(crate) outage_share: Share,
     /// The longest datagram, if messages are encoded.
     pub(crate) datagram: Option<usize>,
 }
@@ -101,9 +107,11 @@ impl Setup {
             replica: replica_config(scenario)?,
             retries,
             health: scenario.optional(keys::HEALTH).unwrap_or(retries.is_some()),
+            retry_budget: scenario.value(keys::RETRY_BUDGET),
             capacities: everyone(scenario, &mut supply, churn, liars)?,
             serving,
             liars,
+            failures: scenario.optional(keys::FAILURES).unwrap_or_default(),
             extraneous: scenario.value(keys::EXTRANEOUS),
             churn,
             arrivals,
@@ -128,6 +136,11 @@ impl Setup {
         require(
             dispatchers <= nodes,
             format!("{dispatchers} dispatchers, but only {nodes} nodes"),
+        )?;
+        let listed = setup.failures.len();
+        require(
+            listed <= serving,
+            format!("failures lists {listed} shares, but {serving} replicas serve"),
         )?;
         Ok(setup)
     }
@@ -211,6 +224,8 @@ fn links(scenario: &Scenario, files: &mut Files) -> Result<Links> {
         loss: scenario.value(keys::LOSS),
         duplication: scenario.value(keys::DUPLICATION),
         partitions: scenario.optional(keys::PARTITIONS).unwrap_or_default(),
+        outages: scenario.optional(keys::OUTAGES).unwrap_or_default(),
+        outage_share: scenario.value(keys::OUTAGE_SHARE),
         datagram: scenario.value(keys::WIRE).then(|| scenario.value(keys::DATAGRAM).0 as usize),
     })
 }

@@ -79,6 +79,13 @@ impl Value for Share {
     }
 }
 
+impl Value for Vec<Share> {
+    fn parse(text: &str) -> Result<Self, String> {
+        let share = |item: &str| Share::parse(item).map_err(|cause| format!("`{item}`: {cause}"));
+        text.trim_end_matches(',').split(',').map(str::trim).map(share).collect()
+    }
+}
+
 impl Value for Rate {
     fn parse(text: &str) -> Result<Self, String> {
         Self::try_from(number(text)?).map_err(|e| format!("{e}; a rate is 0.001 to {}", Self::MAX))

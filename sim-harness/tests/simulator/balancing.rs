@@ -90,6 +90,39 @@ fn a_liar_takes_everything_until_health_ejects_it() {
 }
 
 #[test]
+fn an_outage_of_the_peers_own_link_costs_health_no_more_than_the_outage() {
+    let run = |rest| {
+        simulate(&format!("nodes=1 duration=60s demand=100 retries=0 outages=10s..13s {rest}"))
+    };
+    let (watched, blind) = (run("health=true"), run("health=false"));
+    assert!(watched.ejections > 3 && watched.probes > 3 && blind.lost > 250);
+    assert!(watched.lost < blind.lost + 50, "{} and {}", watched.lost, blind.lost);
+    assert!(run("outage-share=0").lost < 10);
+}
+
+#[test]
+fn a_replica_that_fails_a_share_of_its_requests_loses_most_of_them() {
+    let run = |health| {
+        simulate(&format!(
+            "nodes=2 duration=100s load=0.5 capacities=50,50,50 failures=0,80% health={health}"
+        ))
+    };
+    let (watched, blind) = (run(true), run(false));
+    assert!((lost_share(&blind) - 0.8 / 3.0).abs() < 0.02);
+    assert!(watched.replicas[1].requests < blind.replicas[1].requests / 4);
+}
+
+#[test]
+fn a_retry_budget_stops_the_retries_of_an_overload_only() {
+    let retries = |load, budget| {
+        simulate(&format!("nodes=4 duration=100s retries=2 load={load} retry-budget={budget}"))
+            .retries
+    };
+    assert_eq!(retries(0.7, true), retries(0.7, false));
+    assert!(retries(2.0, true) < retries(2.0, false) / 100);
+}
+
+#[test]
 fn replicas_from_the_pool_take_over_from_those_that_leave() {
     let results = simulate("nodes=16 duration=400s churn=5 churn-start=20s churn-period=20s");
     assert_eq!(results.replicas.len(), 50);

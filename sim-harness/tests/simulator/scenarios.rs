@@ -83,7 +83,7 @@ fn drawn_capacities_keep_their_proportions_and_scale_to_the_total() {
 fn the_shipped_scenarios_keep_their_fingerprints() {
     let fingerprints = [
         ("cup-vs-caching", "f7890922dfc3364a"),
-        ("hostile-network", "500fa86c195f0e2c"),
+        ("hostile-network", "ebb9c050049cd1ca"),
         ("paper/inv-load", "8afad18b41018c2f"),
         ("paper/poisson", "73c6fdefb77d4e0c"),
         ("paper/load-sweep", "29800f8b04db03c2"),

@@ -23,11 +23,11 @@ pub(super) enum Probe {
     Unsent,
     /// It was listed while due a probe. An outcome shows that the caller did contact it.
     Listed,
-    /// A probe, because its time was up. A failure doubles the wait.
-    Timed,
-    /// A request that came before its time was up. A failure leaves the wait as it is.
-    Early,
-    /// A timed probe seems to have failed. A success shows that this was an older request.
+    /// A probe. A failure doubles the wait.
+    Sent,
+    /// A request that had nowhere better to go. A failure leaves the wait as it is.
+    LastResort,
+    /// The probe seems to have failed. A success shows that this was an older request.
     Failed,
 }
 

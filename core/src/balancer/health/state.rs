@@ -153,7 +153,7 @@ impl State {
         match (is_probe, how) {
             (true, HandOut::Picked) => self.spend_probe(health, summary, now),
             (true, HandOut::Listed) => ejection.probe = Probe::Listed,
-            (false, _) => ejection.probe = Probe::Early,
+            (false, _) => ejection.probe = Probe::LastResort,
         }
         is_probe && how == HandOut::Picked
     }
@@ -165,11 +165,12 @@ impl State {
         ejection.tried_at = summary.clock;
         // While nothing answers, a failure says nothing about this replica. It must not make the
         // replica wait longer afterwards.
-        ejection.probes = ejection.probes.saturating_add((!summary.is_blackout()).into());
-        let is_timed = ejection.until <= now;
-        ejection.probe =
-            if is_timed && !summary.is_blackout() { Probe::Timed } else { Probe::Early };
-        if is_timed {
+        if summary.is_blackout() {
+            ejection.probe = Probe::LastResort;
+        } else {
+            (ejection.probe, ejection.probes) = (Probe::Sent, ejection.probes.saturating_add(1));
+        }
+        if ejection.until <= now {
             // If the outcome is never reported, another probe is due after the same wait.
             ejection.until = now + self.wait(ejection.cause, ejection.probes, health);
         }
@@ -276,7 +277,7 @@ impl State {
         }
         if outcome == Outcome::Failure {
             (ejection.cause, ejection.is_missed) = (Cause::Failures, false);
-            if ejection.probe == Probe::Timed {
+            if ejection.probe == Probe::Sent {
                 self.strikes = self.strikes.saturating_add(1);
                 ejection.until = now + self.wait(ejection.cause, ejection.probes, health);
                 ejection.probe = Probe::Failed;

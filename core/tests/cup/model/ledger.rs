@@ -77,9 +77,9 @@ impl Ledger {
         assert_eq!(gone.live(now), None, "a live contract lost its slot");
         let mattered = gone.is_remembered(now) || gone.is_set();
         assert!(!mattered || self.0.len() == SLOTS - 1, "there was a free slot");
-        let least = (gone.is_remembered(now), gone.is_set(), gone.horizon);
-        let most = |e: &Entry| (e.is_remembered(now), e.is_set() || e.has_lost, e.horizon);
         let mut ended = self.0.values().filter(|entry| entry.live(now).is_none());
-        assert!(ended.all(|entry| least <= most(entry)), "another mattered less");
+        let is_of_use = |e: &Entry| e.is_remembered(now) || e.is_set() || e.has_lost;
+        let was_least = ended.all(|entry| is_of_use(entry) && gone.horizon <= entry.horizon);
+        assert!(!mattered || was_least, "another mattered less");
     }
 }
