@@ -36,6 +36,7 @@
 //! # Features
 //!
 //! None is on by default. `serde` and `defmt` add their traits to the plain data types.
+//! `log` and `defmt` trace each change of state and each drop in a [`cup::Node`].
 //! `proptest` adds `fairness::strategies`, and needs `std`.
 
 #![no_std]
@@ -61,6 +62,7 @@ mod balancer;
 mod contract;
 pub mod cup;
 pub mod fairness;
+mod list;
 mod policy;
 mod replica;
 mod select;

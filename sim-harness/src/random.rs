@@ -22,6 +22,7 @@ pub(crate) enum Stream {
     ExtraneousLoad,
     Outages,
     Failures,
+    Sleepers,
 }
 
 impl Stream {

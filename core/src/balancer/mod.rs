@@ -15,8 +15,8 @@ use heapless::Vec;
 pub use health::{Cap, Health, HealthCounters, Outcome, Tier, UnknownReplica};
 pub use hooks::{HealthModel, NoHealth};
 pub use retry_budget::RetryBudget;
+pub(crate) use store::TRANSIT;
 pub use store::{Full, Rejected};
-pub(crate) use store::{Stored, TRANSIT};
 
 use self::record::Record;
 use crate::contract::Contract;
@@ -122,6 +122,23 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     /// When the first of the live contracts ends.
     pub(crate) fn earliest_end(&self, now: Instant) -> Option<Instant> {
         self.numbered_records().map(|(_, record)| record.ends).filter(|&ends| now < ends).min()
+    }
+
+    /// The first slot whose contract is live `now`, and no longer at `by`.
+    pub(crate) fn first_ending_within(&self, now: Instant, by: Instant) -> Option<usize> {
+        let ends_within =
+            |(_, record): &(_, &Record<_>)| record.is_live(now) && !record.is_live(by);
+        self.numbered_records().find(ends_within).map(|(slot, _)| slot)
+    }
+
+    pub(crate) fn is_live(&self, slot: usize, now: Instant) -> bool {
+        self.records.get(slot).is_some_and(|record| record.is_live(now))
+    }
+
+    /// When the last of the contracts in the chosen slots ends.
+    pub(crate) fn latest_end(&self, is_chosen: impl Fn(usize) -> bool) -> Instant {
+        let chosen = self.numbered_records().filter(|&(slot, _)| is_chosen(slot));
+        chosen.fold(Instant::ZERO, |latest, (_, record)| latest.max(record.ends))
     }
 
     /// A slice's own iterator divides to find what it has left, and a Cortex-M0 has no divider.

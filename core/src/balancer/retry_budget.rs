@@ -33,6 +33,8 @@ pub struct RetryBudget {
 
 impl RetryBudget {
     /// A full budget of `tokens`, to which each success adds `refund` of a token.
+    ///
+    /// The loss that would be retried takes a token first, so fewer than three allow no retry.
     pub const fn new(tokens: NonZeroU8, refund: Share) -> Self {
         let most = TOKEN.wrapping_mul(tokens.get() as u32);
         Self { left: most, most, refund }

@@ -51,14 +51,6 @@ impl fmt::Display for Rejected {
 
 impl core::error::Error for Rejected {}
 
-/// Where an update went.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Stored {
-    pub(crate) slot: usize,
-    /// The slot was taken from another replica whose version still had to be remembered.
-    pub(crate) displaced: bool,
-}
-
 impl<Id: Copy + Eq, const N: usize, H: HealthModel> Balancer<Id, N, H> {
     /// Adds the replica's contract, or replaces the one that it has.
     ///
@@ -69,7 +61,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel> Balancer<Id, N, H> {
     pub fn insert(&mut self, id: Id, contract: Contract, now: Instant) -> Result<(), Full> {
         let slot = match self.slot_of(&id) {
             Some(slot) => slot,
-            None => self.claim_slot(id, now, TRANSIT).ok_or(Full)?.slot,
+            None => self.claim_slot(id, now).ok_or(Full)?,
         };
         self.renew(slot, &contract, now);
         Ok(())
@@ -92,40 +84,60 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel> Balancer<Id, N, H> {
     /// # Errors
     /// Says why nothing changed.
     pub fn apply<P>(&mut self, update: &Update<Id, P>, now: Instant) -> Result<(), Rejected> {
-        self.store(update, now, TRANSIT).map(drop)
+        let slot = match self.check(update, now, TRANSIT)? {
+            Some(slot) => slot,
+            None => self.claim_slot(update.replica, now).ok_or(Rejected::Full)?,
+        };
+        self.put(slot, update, now);
+        Ok(())
+    }
+
+    #[cold]
+    fn claim_slot(&mut self, id: Id, now: Instant) -> Option<usize> {
+        let slot = self.free_slot(now, TRANSIT)?;
+        self.occupy(slot, id);
+        Some(slot)
     }
 }
 
 impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Feed> {
-    #[cfg_attr(not(target_os = "none"), inline(always))]
-    pub(crate) fn store<P>(
-        &mut self,
+    /// Whether the update is news. Gives its replica's slot, if that has one.
+    #[inline]
+    pub(crate) fn check<P>(
+        &self,
         update: &Update<Id, P>,
         now: Instant,
         transit: Duration,
-    ) -> Result<Stored, Rejected> {
+    ) -> Result<Option<usize>, Rejected> {
         if matches!(update.change, Change::Contract(c) if c.lifetime() == Duration::ZERO) {
             return Err(Rejected::Expired);
         }
-        let stored = match self.slot_of(&update.replica) {
-            Some(slot) => {
-                let held = self.records.get(slot).filter(|held| held.is_remembered(now, transit));
-                match held.map(|held| held.version) {
-                    Some(held) if held > update.version => return Err(Rejected::Outdated),
-                    Some(held) if held == update.version => return Err(Rejected::Duplicate),
-                    _ => Stored { slot, displaced: false },
-                }
-            }
-            None => self.claim_slot(update.replica, now, transit).ok_or(Rejected::Full)?,
-        };
-        if let Some(record) = self.records.get_mut(stored.slot) {
-            record.version = update.version;
+        let slot = self.slot_of(&update.replica);
+        let held = slot.and_then(|slot| self.records.get(slot));
+        match held.filter(|held| held.is_remembered(now, transit)).map(|held| held.version) {
+            Some(held) if held > update.version => Err(Rejected::Outdated),
+            Some(held) if held == update.version => Err(Rejected::Duplicate),
+            _ => Ok(slot),
         }
+    }
+
+    /// Writes an update into its replica's slot. Returns whether it changed only the life.
+    #[cfg_attr(not(target_os = "none"), inline(always))]
+    pub(crate) fn put<P>(&mut self, slot: usize, update: &Update<Id, P>, now: Instant) -> bool {
+        let Some(record) = self.records.get_mut(slot) else { return false };
+        record.version = update.version;
         match &update.change {
-            Change::Contract(contract) => self.renew(stored.slot, contract, now),
-            Change::Delete { remember } => self.end(stored.slot, now + *remember),
+            Change::Contract(contract) => {
+                let is_same = (record.capacity, record.load) == (contract.capacity, contract.load);
+                let is_unchanged = is_same && record.is_live(now);
+                self.renew(slot, contract, now);
+                is_unchanged
+            }
+            Change::Delete { remember } => {
+                self.end(slot, now + *remember);
+                false
+            }
         }
-        Ok(stored)
     }
 
     /// How many slots have ever been in use.
@@ -141,30 +153,48 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         Some(Update::new(*self.ids.get(slot)?, record.version, record.change(now)?))
     }
 
-    /// Takes a slot that holds nothing of use, else a new one, else the one that ended first.
-    #[cold]
-    fn claim_slot(&mut self, id: Id, now: Instant, transit: Duration) -> Option<Stored> {
-        let blank = Record::blank(H::NEW_STATE);
+    pub(crate) fn is_remembered(&self, slot: usize, now: Instant, transit: Duration) -> bool {
+        now < self.forgotten_at(slot, transit)
+    }
+
+    /// When the slot's version stops turning away older ones.
+    pub(crate) fn forgotten_at(&self, slot: usize, transit: Duration) -> Instant {
+        self.records.get(slot).map_or(Instant::ZERO, |record| record.horizon + transit)
+    }
+
+    /// A slot that holds nothing of use, else a new one, else the one that ended first.
+    pub(crate) fn free_slot(&self, now: Instant, transit: Duration) -> Option<usize> {
         let is_of_use = |record: &Record<_>| {
             record.is_remembered(now, transit) || H::is_worth_keeping(&record.health)
         };
         // Without health, the slot that ended first is also the first to be of no use.
         let unused = H::IS_ON.then(|| self.numbered_records().find(|(_, r)| !is_of_use(r)));
         let ended = self.numbered_records().filter(|(_, record)| !record.is_live(now));
-        let reusable = (unused.flatten())
-            .or_else(|| ended.min_by_key(|(_, record)| record.horizon))
-            .filter(|(_, record)| !is_of_use(record) || self.ids.is_full())
-            .map(|(slot, record)| Stored { slot, displaced: record.is_remembered(now, transit) });
-        if let Some(Stored { slot, .. }) = reusable {
-            *self.ids.get_mut(slot)? = id;
-            *self.records.get_mut(slot)? = blank;
-            return reusable;
+        match unused.flatten().or_else(|| ended.min_by_key(|(_, record)| record.horizon)) {
+            Some((slot, record)) if !is_of_use(record) || self.ids.is_full() => Some(slot),
+            _ => (!self.ids.is_full()).then_some(self.ids.len()),
         }
-        let slot = self.ids.len();
-        self.ids.push(id).ok()?;
-        self.records.push(blank).ok()?;
-        self.weights.push(0).ok()?;
-        Some(Stored { slot, displaced: false })
+    }
+
+    /// The slot from `first` on with the least capacity, if that is below `capacity`.
+    pub(crate) fn smallest_below(&self, capacity: Rate, first: usize) -> Option<usize> {
+        let (mut least, mut smallest) = (capacity, None);
+        for (slot, record) in self.numbered_records().filter(|&(slot, _)| slot >= first) {
+            if record.capacity < least {
+                (least, smallest) = (record.capacity, Some(slot));
+            }
+        }
+        smallest
+    }
+
+    /// Gives a replica a slot: a used one, or the next.
+    pub(crate) fn occupy(&mut self, slot: usize, id: Id) {
+        let blank = Record::blank(H::NEW_STATE);
+        if let (Some(held), Some(record)) = (self.ids.get_mut(slot), self.records.get_mut(slot)) {
+            (*held, *record) = (id, blank);
+        } else {
+            _ = (self.ids.push(id), self.records.push(blank), self.weights.push(0));
+        }
     }
 
     /// Ends the slot's contract, and remembers that at least until `horizon`.

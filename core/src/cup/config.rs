@@ -27,9 +27,13 @@ pub struct Config {
     /// The longest that an update spends on its way, over all its hops. A version is remembered
     /// for this long after its contract ends, so that a straggler cannot revive it. Default 10 s.
     pub max_transit: Duration,
-    /// The wait before a query or a publication is first repeated. It doubles twice and then
-    /// stays. An empty answer is good for four times as long. Default 1 s; at least 1 ms is used.
+    /// The wait before a query or a publication is first repeated. It doubles twice, and grows
+    /// further only after `query_attempts` tries. An empty answer is good for four times as long.
+    /// Default 1 s; at least 1 ms is used.
     pub retry_after: Duration,
+    /// The ceiling of that wait. A next hop that does not answer gets one repeat in this time,
+    /// however many keys go through it. Default 16 s; at least four times `retry_after` is used.
+    pub max_back_off: Duration,
     /// How many times a query is sent before the requester gets a timeout. Default 6.
     pub query_attempts: NonZeroU8,
     /// When a node with no interested neighbour gives up a key's updates. Default second chance.
@@ -39,6 +43,10 @@ pub struct Config {
     /// Updates go at most this many hops from the authority. Nodes further out cache an answer
     /// until its first contract ends, so zero is plain caching. Default `None`, no limit.
     pub push_depth: Option<u16>,
+    /// This many of each key's slots stay with their replicas for as long as those are live. In
+    /// the others, a larger newcomer displaces the smallest. Default 0, which keeps the most
+    /// capacity. `u16::MAX` is first come, first served. Where replicas may lie, use half.
+    pub incumbent_slots: u16,
 }
 
 impl Config {
@@ -50,16 +58,39 @@ impl Config {
             max_lifetime: Duration::from_secs(48 * 3_600),
             max_transit: TRANSIT,
             retry_after: Duration::from_secs(1),
+            max_back_off: Duration::from_secs(16),
             query_attempts: const { NonZeroU8::new(6).unwrap() },
             cut_off: CutOff::SecondChance,
             popularity_interval: Duration::from_secs(60),
             push_depth: None,
+            incumbent_slots: 0,
         }
     }
 
-    /// The wait after a message has been sent `sent` times.
-    pub(super) fn back_off(&self, sent: u8) -> Duration {
-        self.retry_after.max(Duration::from_millis(1)).doubled(sent.saturating_sub(1).min(2))
+    /// The wait after a message has been sent `tries` times.
+    pub(super) fn back_off(&self, tries: u8) -> Duration {
+        let slow_tries = tries.saturating_sub(self.query_attempts.get());
+        let doublings = tries.saturating_sub(1).min(2).saturating_add(slow_tries);
+        self.first_wait().doubled(doublings).min(self.longest_back_off())
+    }
+
+    /// The longest wait between the tries that a waiting request gets.
+    pub(super) fn longest_quick_wait(&self) -> Duration {
+        self.first_wait().doubled(2)
+    }
+
+    pub(super) fn longest_back_off(&self) -> Duration {
+        self.max_back_off.max(self.longest_quick_wait())
+    }
+
+    /// How long a request waits: 19 s by default.
+    pub(super) fn patience(&self) -> Duration {
+        let tries = 0..self.query_attempts.get();
+        tries.fold(Duration::ZERO, |sum, earlier| sum + self.back_off(earlier.saturating_add(1)))
+    }
+
+    fn first_wait(&self) -> Duration {
+        self.retry_after.max(Duration::from_millis(1))
     }
 
     /// Whether updates travel as far as `depth` hops from the authority.

@@ -1,32 +1,4 @@
-use core::fmt;
-
-use crate::balancer::Rejected;
-
-/// Why a node did not take a request or a publication.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Error {
-    /// The key is new, and no other can be evicted: each has a requester waiting or an update
-    /// still to deliver upstream, or has live contracts for which this node is the authority.
-    KeysFull,
-    /// The verifier refused the update's proof.
-    Unproven,
-    /// The key's cache refused the update.
-    Rejected(Rejected),
-}
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::KeysFull => f.write_str("the key table is full, and no key can be evicted"),
-            Self::Unproven => f.write_str("the verifier refused the proof"),
-            Self::Rejected(rejected) => rejected.fmt(f),
-        }
-    }
-}
-
-impl core::error::Error for Error {}
+//! Counts of all that a node drops or repeats.
 
 /// Declares [`Counters`] so that its fields, its zero and its names cannot drift apart.
 macro_rules! counters {
@@ -64,9 +36,9 @@ counters! {
     malformed,
     /// Updates, responses and acknowledgements from a peer that is not the key's next hop.
     misdirected,
-    /// Updates for a new replica of a key whose every slot was live.
+    /// Updates for a new replica that found every slot live, and none smaller.
     replicas_full,
-    /// Ended contracts and deletes that were forgotten early, to make room for another replica.
+    /// Contracts and deletes that were forgotten early, to make room for another replica.
     replicas_displaced,
     /// Requests and messages for a new key when none could be evicted.
     keys_full,
@@ -78,34 +50,20 @@ counters! {
     neighbours_evicted,
     /// Queued updates that a newer one replaced before every neighbour had them.
     superseded,
-    /// Clear-Bits and acknowledgements that found their queue full.
+    /// Clear-Bits, answers to publications and notices of eviction that found their queue full.
     notices_dropped,
     /// Queries sent again.
     query_retries,
     /// Times that unacknowledged publications were sent again.
     publish_retries,
-    /// Queries that were given up.
+    /// Queries that went unanswered for as long as a request waits.
     timeouts,
-    /// Queries sent because a refresh or an answer was overdue.
+    /// Queries sent because something may have been missed.
     repairs,
-}
-
-impl Counters {
-    /// Counts `error`, and hands it back.
-    pub(super) fn note(&mut self, error: Error) -> Error {
-        bump(match error {
-            Error::KeysFull => &mut self.keys_full,
-            Error::Unproven => &mut self.unproven,
-            Error::Rejected(Rejected::Duplicate) => &mut self.duplicate,
-            Error::Rejected(Rejected::Outdated) => &mut self.outdated,
-            Error::Rejected(Rejected::Expired) => &mut self.expired,
-            Error::Rejected(Rejected::Full) => &mut self.replicas_full,
-        });
-        error
-    }
-}
-
-#[inline]
-pub(super) fn bump(count: &mut u32) {
-    *count = count.saturating_add(1);
+    /// Neighbours whose interest ended because they did not renew it.
+    neighbours_expired,
+    /// Updates that were not taken, since too many without a slot were still to be sent.
+    backlog_full,
+    /// Times that the host's own publication was turned away further up.
+    unpublished,
 }

@@ -1,36 +1,54 @@
-//! One key's update channels: the interested neighbours, and what each is owed.
+//! One key's subscribers: the interested neighbours, and what each is owed.
 
 use heapless::Vec;
 
-use super::Counters;
-use super::counters::bump;
+use super::Config;
 use super::queue::SlotQueue;
+use crate::list;
+use crate::units::{Duration, Instant};
+
+/// A subscriber's age counts the half lifetimes since it last asked. From this age it is overdue,
+/// and is sent no plain refreshes. A node that does not renew its interest by itself then misses
+/// one and asks for it, without having missed any real news.
+const OVERDUE: u8 = 5;
+/// A lifetime later, its interest ends.
+const EXPIRED: u8 = OVERDUE + 2;
+
+/// As `owed_from`: the subscriber is owed no response.
+const NOTHING: u16 = u16::MAX;
+/// As `owed_from`: it is owed only a response's last part, which says what the answer covers.
+const LAST_PART: u16 = u16::MAX - 1;
 
 /// A neighbour whose interest bit is set.
 #[derive(Clone, Copy, Debug)]
 struct Subscriber<Id> {
     id: Id,
-    /// The first slot of its response that is still to be sent, if it is owed one.
-    owed_from: Option<u16>,
+    /// The first slot of its response that is still to be sent.
+    owed_from: u16,
+    age: u8,
+    /// Whether it has had an answer before, and so has something to pick from while it waits.
+    can_wait: bool,
 }
 
-impl<Id> Subscriber<Id> {
-    /// A response that has yet to reach the slot will carry the news itself.
-    #[inline]
-    fn needs_telling(&self, slot: u16) -> bool {
-        self.owed_from.is_none_or(|from| slot < from)
-    }
+/// What came of a neighbour's wish to subscribe.
+pub(super) enum Subscribed<Id> {
+    Yes,
+    InPlaceOf(Id),
+    No,
 }
 
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub(super) struct Downstream<Id, const REPLICAS: usize, const NEIGHBOURS: usize> {
     /// The slot that is going out now, to the first `untold` subscribers from last to first.
     pushing: u16,
     untold: u16,
-    /// Whether responses may go out. It is off while the node waits for its own.
-    responding: bool,
+    /// Whether part of a response may be ready to go.
+    pub(super) may_respond: bool,
+    /// When the subscribers next grow older.
+    pub(super) age_at: Instant,
+    subscribers: Vec<Subscriber<Id>, NEIGHBOURS, u16>,
     updates: SlotQueue<REPLICAS>,
-    subscribers: Vec<Subscriber<Id>, NEIGHBOURS>,
 }
 
 impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
@@ -40,10 +58,16 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
         Self {
             pushing: 0,
             untold: 0,
-            responding: false,
+            may_respond: false,
+            age_at: Instant::MAX,
             subscribers: Vec::new(),
             updates: SlotQueue::new(),
         }
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> u16 {
+        self.subscribers.len() as u16
     }
 
     #[inline]
@@ -51,54 +75,92 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
         self.subscribers.is_empty()
     }
 
-    /// Whether a response may be ready to go.
-    #[inline]
-    pub(super) fn is_responding(&self) -> bool {
-        self.responding
+    pub(super) fn get(&self, index: u16) -> Option<Id> {
+        self.subscribers.get(usize::from(index)).map(|known| known.id)
     }
 
-    /// Whether an update may be.
+    /// Whether any subscriber has lately renewed its interest.
+    pub(super) fn has_active(&self) -> bool {
+        self.subscribers.iter().any(|known| known.age < OVERDUE)
+    }
+
+    /// Whether an update may be ready to go.
     #[inline]
     pub(super) fn is_pushing(&self) -> bool {
         self.untold > 0 || !self.updates.is_empty()
     }
 
+    /// Whether some subscriber has yet to be sent what is in `slot`.
+    #[inline]
+    pub(super) fn is_pending(&self, slot: usize) -> bool {
+        (self.untold > 0 && usize::from(self.pushing) == slot) || self.updates.contains(slot)
+    }
+
+    /// Renews the neighbour's interest. Returns whether it had any.
+    pub(super) fn renew(&mut self, id: &Id) -> bool {
+        self.find(id).map(|known| known.age = 0).is_some()
+    }
+
     /// Sets the neighbour's bit, and owes it a response.
     ///
-    /// With no room, the longest-standing neighbour that is owed nothing gives way. It is then
-    /// no worse off than a plain cache: it asks again before its contracts end.
-    pub(super) fn subscribe(&mut self, id: Id, resume: u16, counters: &mut Counters) {
-        if let Some(known) = self.subscribers.iter_mut().find(|known| known.id == id) {
-            known.owed_from = Some(known.owed_from.map_or(resume, |from| from.min(resume)));
-            return;
+    /// With no room, it takes the place of the one that asked longest ago and is owed nothing.
+    pub(super) fn subscribe(
+        &mut self,
+        id: Id,
+        resume: u16,
+        config: &Config,
+        now: Instant,
+    ) -> Subscribed<Id> {
+        self.may_respond = true;
+        if let Some(known) = self.find(&id) {
+            known.can_wait |= known.owed_from == NOTHING;
+            known.owed_from = known.owed_from.min(resume);
+            return Subscribed::Yes;
         }
-        if self.subscribers.is_full()
-            && let Some(&idle) = self.subscribers.iter().find(|known| known.owed_from.is_none())
-        {
-            self.unsubscribe(&idle.id);
-            bump(&mut counters.neighbours_evicted);
+        let mut result = Subscribed::Yes;
+        if self.subscribers.is_full() {
+            let idle = self.subscribers.iter().rev().filter(|known| known.owed_from == NOTHING);
+            let Some(&oldest) = idle.max_by_key(|known| known.age) else { return Subscribed::No };
+            self.unsubscribe(&oldest.id);
+            result = Subscribed::InPlaceOf(oldest.id);
         }
         // A stranger's `resume` may count the slots of a cache that this node no longer has.
-        if self.subscribers.push(Subscriber { id, owed_from: Some(0) }).is_err() {
-            bump(&mut counters.neighbours_full);
-        }
+        _ = self.subscribers.push(Subscriber { id, owed_from: 0, age: 0, can_wait: false });
+        self.age_at = self.age_at.min(now + half_lifetime(config));
+        result
     }
 
     pub(super) fn unsubscribe(&mut self, id: &Id) {
         if let Some(index) = self.subscribers.iter().position(|known| known.id == *id) {
-            self.subscribers.retain(|known| known.id != *id);
+            list::remove(&mut self.subscribers, index);
             self.untold = self.untold.saturating_sub((index < self.untold.into()).into());
+        }
+        if self.is_empty() {
+            self.age_at = Instant::MAX;
         }
     }
 
-    /// Lets the responses that are owed go out.
-    pub(super) fn respond(&mut self) {
-        self.responding = true;
+    /// A late timer ages them only once: while this node slept, it could hear no renewal.
+    pub(super) fn age(&mut self, config: &Config, now: Instant) {
+        self.subscribers.iter_mut().for_each(|known| known.age = known.age.saturating_add(1));
+        self.age_at = now + half_lifetime(config);
     }
 
-    /// Holds them back until the next [`respond`](Self::respond).
-    pub(super) fn hold(&mut self) {
-        self.responding = false;
+    /// Removes a subscriber whose interest has ended, if there is one.
+    pub(super) fn pop_expired(&mut self) -> Option<Id> {
+        let id = self.subscribers.iter().find(|known| known.age >= EXPIRED)?.id;
+        self.unsubscribe(&id);
+        Some(id)
+    }
+
+    /// Tells every subscriber, or `only` one, what this node's answer now covers.
+    pub(super) fn owe_last_part(&mut self, only: Option<&Id>) {
+        for known in
+            self.subscribers.iter_mut().filter(|known| only.is_none_or(|id| known.id == *id))
+        {
+            known.owed_from = known.owed_from.min(LAST_PART);
+        }
+        self.may_respond = true;
     }
 
     /// Queues a slot for every subscriber, ahead of the others if it is `urgent`.
@@ -106,49 +168,68 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
     /// A round that is under way goes on, with the newer update. To start it afresh would starve
     /// the last subscribers whenever updates come faster than the link takes them.
     #[inline]
-    pub(super) fn push(&mut self, slot: usize, urgent: bool, counters: &mut Counters) {
-        if !self.subscribers.iter().any(|known| known.needs_telling(slot as u16)) {
-            return;
+    pub(super) fn push(&mut self, slot: usize, urgent: bool) {
+        // A response that has yet to reach the slot will carry the news itself.
+        let is_past = |known: &Subscriber<Id>| slot < known.owed_from.into();
+        self.may_respond |= self.subscribers.iter().any(|known| known.owed_from != NOTHING);
+        if self.subscribers.iter().any(is_past) {
+            if urgent { self.updates.push_front(slot) } else { self.updates.push_back(slot) }
         }
-        let under_way = self.untold > 0 && usize::from(self.pushing) == slot;
-        if under_way || self.updates.contains(slot) {
-            bump(&mut counters.superseded);
-        }
-        if urgent { self.updates.push_front(slot) } else { self.updates.push_back(slot) }
     }
 
-    /// A neighbour that is owed part of a response, and the slot at which that part starts.
-    #[inline]
-    pub(super) fn next_response(&mut self) -> Option<(Id, u16)> {
-        if !self.responding {
-            return None;
+    /// Makes the responses that are under way go back to a slot that they had found vacant.
+    /// Otherwise one could end, and pass for whole, before the update has gone.
+    pub(super) fn rewind(&mut self, slot: usize) {
+        for known in self.subscribers.iter_mut().filter(|known| known.owed_from < LAST_PART) {
+            known.owed_from = known.owed_from.min(slot as u16);
         }
-        let next = self.subscribers.iter().find_map(|known| Some((known.id, known.owed_from?)));
-        self.responding = next.is_some();
+    }
+
+    /// A neighbour that is owed a response, the slot that it goes on from, and the slot before
+    /// which it must pause. That is `limit`, or `patient_limit` for a neighbour that can wait.
+    pub(super) fn next_response(
+        &mut self,
+        limit: u16,
+        patient_limit: u16,
+    ) -> Option<(Id, u16, u16)> {
+        let next = self.subscribers.iter().find_map(|known| {
+            let limit = if known.can_wait { patient_limit } else { limit };
+            (known.owed_from < limit).then_some((known.id, known.owed_from, limit))
+        });
+        self.may_respond = next.is_some();
         next
     }
 
     /// Notes where the neighbour's response goes on, or with `None` that it is complete.
     pub(super) fn responded(&mut self, id: &Id, owed_from: Option<u16>) {
-        if let Some(known) = self.subscribers.iter_mut().find(|known| known.id == *id) {
-            known.owed_from = owed_from;
+        if let Some(known) = self.find(id) {
+            known.owed_from = owed_from.unwrap_or(NOTHING);
         }
     }
 
-    /// The next neighbour to update, and the slot to tell it of.
+    /// The next neighbour to update, the slot to tell it of, and whether it is overdue.
     #[inline]
-    pub(super) fn next_update(&mut self) -> Option<(Id, usize)> {
+    pub(super) fn next_update(&mut self) -> Option<(Id, usize, bool)> {
         loop {
             let Some(index) = self.untold.checked_sub(1) else {
                 self.pushing = self.updates.pop()? as u16;
-                self.untold = self.subscribers.len() as u16;
+                self.untold = self.len();
                 continue;
             };
             self.untold = index;
             let next = self.subscribers.get(usize::from(index))?;
-            if next.needs_telling(self.pushing) {
-                return Some((next.id, self.pushing.into()));
+            if self.pushing < next.owed_from {
+                return Some((next.id, self.pushing.into(), next.age >= OVERDUE));
             }
         }
     }
+
+    fn find(&mut self, id: &Id) -> Option<&mut Subscriber<Id>> {
+        self.subscribers.iter_mut().find(|known| known.id == *id)
+    }
+}
+
+/// It is never zero, so a host's timer cannot spin.
+fn half_lifetime(config: &Config) -> Duration {
+    config.lifetime.in_256ths(128).max(Duration::from_millis(1))
 }

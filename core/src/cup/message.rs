@@ -1,4 +1,7 @@
+//! What neighbours say to each other.
+
 use crate::contract::{Update, Version};
+use crate::units::Duration;
 
 /// What neighbours say to each other. Any of it may be lost, repeated or reordered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -9,7 +12,8 @@ pub enum Message<Key, Id, Proof = ()> {
     Query {
         /// The key.
         key: Key,
-        /// The slots before this one came in answer to an earlier try.
+        /// The slots before this one came in answer to an earlier try. `u16::MAX` only renews
+        /// the sender's interest.
         resume: u16,
     },
     /// Downstream: one part of the answer to a query.
@@ -49,6 +53,50 @@ pub enum Message<Key, Id, Proof = ()> {
         /// The key.
         key: Key,
     },
+    /// Downstream: that publication was turned away, and need not be repeated. It may follow an
+    /// [`Ack`](Self::Ack), when the news comes from further up.
+    Decline {
+        /// The key.
+        key: Key,
+        /// The replica that published.
+        replica: Id,
+        /// The version that it published.
+        version: Version,
+        /// Why.
+        reason: Decline,
+    },
+}
+
+/// Why a publication was turned away.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Decline {
+    /// A newer version is held.
+    Outdated {
+        /// When that version will be forgotten, unless another follows it.
+        forgotten_in: Duration,
+    },
+    /// There is no room for it, or its proof was not believed.
+    Refused,
+    /// It has lost its slot to a larger replica.
+    Displaced,
+}
+
+/// How much of the network an answer covers. The answer's last part says so.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Coverage {
+    /// It goes back to the authority.
+    #[default]
+    Whole,
+    /// The sender cannot reach the authority, and has given what it knows.
+    Partial,
+    /// The sender cannot reach the authority, and knows of no live contract.
+    Unreachable,
+    /// This is no answer: the sender has dropped the receiver's interest, and sends no more updates.
+    Evicted,
 }
 
 /// The place of one [`Message::Response`] in the whole answer.
@@ -67,12 +115,14 @@ pub struct Part {
     pub total: u16,
     /// The sender's hops from the authority.
     pub depth: u16,
+    /// What the answer covers. Only a part with no update says anything but the default.
+    pub coverage: Coverage,
 }
 
 impl Part {
     /// The part that covers `slots` of `total`, from a sender `depth` hops from the authority.
     pub const fn new(slots: core::ops::Range<u16>, total: u16, depth: u16) -> Self {
-        Self { start: slots.start, end: slots.end, total, depth }
+        Self { start: slots.start, end: slots.end, total, depth, coverage: Coverage::Whole }
     }
 }
 

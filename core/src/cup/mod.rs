@@ -12,6 +12,7 @@
 //! | a message comes in | [`handle_message`](Node::handle_message) or [`handle_datagram`](Node::handle_datagram) |
 //! | the [`next_deadline`](Node::next_deadline) passes | [`handle_timeout`](Node::handle_timeout) |
 //! | a neighbour comes or goes | [`handle_route_change`](Node::handle_route_change) or [`handle_neighbour_down`](Node::handle_neighbour_down) |
+//! | it wakes from sleep | [`handle_wake`](Node::handle_wake) |
 //! | after any of those | [`poll_transmit`](Node::poll_transmit) or [`poll_datagram`](Node::poll_datagram), and [`poll_event`](Node::poll_event), until they give nothing |
 //!
 //! ```
@@ -45,20 +46,27 @@
 mod config;
 mod counters;
 mod downstream;
-mod handover;
+mod envelope;
 mod host;
 mod message;
 mod node;
+mod notices;
 mod popularity;
+mod query;
 mod queue;
+mod results;
 mod retry;
 mod shared;
+mod silence;
 mod topic;
+mod trace;
+mod transit;
 mod upstream;
 
 pub use config::{Config, CutOff};
-pub use counters::{Counters, Error};
+pub use counters::Counters;
 pub use host::{Hop, Overlay, Unverified, Verifier};
-pub use message::{Message, Part, Transmit};
-pub use node::{Event, Lookup, Node};
+pub use message::{Coverage, Decline, Message, Part, Transmit};
+pub use node::{Lookup, Node};
+pub use results::{Error, Event, Publication};
 pub use topic::{ByCup, Cache};

@@ -1,28 +1,36 @@
+//! The timer of something that is repeated until it is answered.
+
 use super::Config;
 use crate::units::Instant;
 
-/// The timer of a message that is repeated, with back-off, until it is answered.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Retry {
     pub(super) at: Instant,
-    pub(super) sent: u8,
+    /// The tries since the last answer.
+    pub(super) tries: u8,
 }
 
 impl Retry {
-    pub(super) const IDLE: Self = Self { at: Instant::MAX, sent: 0 };
+    pub(super) const IDLE: Self = Self { at: Instant::MAX, tries: 0 };
 
     #[inline]
     pub(super) const fn is_idle(&self) -> bool {
-        self.sent == 0
+        self.tries == 0
     }
 
-    pub(super) fn is_due(&self, now: Instant) -> bool {
-        !self.is_idle() && self.at <= now
+    /// Whether the first try has gone unanswered.
+    pub(super) const fn is_repeating(&self) -> bool {
+        self.tries > 1
     }
 
-    /// Counts one more sending, and waits for its answer.
+    /// Whether it is on the last of the quick tries that a waiting request gets, or past them.
+    pub(super) const fn is_exhausted(&self, config: &Config) -> bool {
+        self.tries >= config.query_attempts.get()
+    }
+
+    /// Counts one more try, and waits for its answer.
     pub(super) fn arm(&mut self, config: &Config, now: Instant) {
-        self.sent = self.sent.saturating_add(1);
-        self.at = now + config.back_off(self.sent);
+        self.tries = self.tries.saturating_add(1);
+        self.at = now + config.back_off(self.tries);
     }
 }

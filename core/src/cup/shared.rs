@@ -1,63 +1,81 @@
 //! What all the keys of a node share.
 
-use heapless::Deque;
+use super::notices::{Notice, Notices};
+use super::trace::{Subject, count};
+use super::transit::Transit;
+use super::{Config, Counters, Error};
+use crate::balancer::Rejected;
+use crate::units::{Duration, Instant};
 
-use super::counters::bump;
-use super::{Config, Counters, Message, Transmit};
-use crate::contract::Version;
-use crate::units::Duration;
+/// A node asks upstream when 6 to 16 % of a contract's life is left, here in 256ths. The replica
+/// refreshes at 20 %, so by then its refresh was lost.
+const SHORTEST_LEAD: u8 = 16;
+pub(super) const LONGEST_LEAD: u8 = 41;
 
-/// A host that polls after each call needs one, except when many routes change at once. A
-/// dropped notice is provoked again by the next update or publication.
-const NOTICES: usize = 8;
-
-/// A Clear-Bit, or with `ack` an acknowledgement.
+/// The settings, the counters, and the queues that belong to no one key.
+///
+/// The small fields come first, where a Cortex-M0 reaches them with one instruction.
 #[derive(Clone, Debug)]
-struct Notice<Key, Id> {
-    to: Id,
-    key: Key,
-    ack: Option<(Id, Version)>,
-}
-
-/// The settings, the counters, and the messages that belong to no key's state.
-#[derive(Clone, Debug)]
-pub(super) struct Shared<Key, Id> {
-    pub(super) config: Config,
+#[repr(C)]
+pub(super) struct Shared<Key, Id, Proof> {
+    /// The time of the call that the node is in. Passing it around would cost a small chip flash.
+    pub(super) now: Instant,
     /// How long before a contract's end this node asks for its refresh.
     pub(super) repair_lead: Duration,
+    pub(super) config: Config,
     pub(super) counters: Counters,
-    notices: Deque<Notice<Key, Id>, NOTICES>,
+    pub(super) subject: Subject,
+    pub(super) notices: Notices<Key, Id>,
+    pub(super) transit: Transit<Key, Id, Proof>,
 }
 
-impl<Key, Id> Shared<Key, Id> {
+impl<Key: Copy + Eq, Id: Copy + Eq, Proof> Shared<Key, Id, Proof> {
     pub(super) const fn new(config: Config, seed: u64) -> Self {
-        // From 16 to 40 parts in 256: after the refresh, which comes at 51, with time to retry.
-        let jitter = (crate::select::mix(seed) & 0xFF).wrapping_mul(25) >> 8;
-        let repair_lead = config.lifetime.in_256ths((jitter as u8).wrapping_add(16));
-        Self { config, repair_lead, counters: Counters::ZERO, notices: Deque::new() }
-    }
-
-    pub(super) fn clear_bit(&mut self, to: Id, key: Key) {
-        self.post(Notice { to, key, ack: None });
-    }
-
-    pub(super) fn ack(&mut self, to: Id, key: Key, replica: Id, version: Version) {
-        self.post(Notice { to, key, ack: Some((replica, version)) });
-    }
-
-    #[inline]
-    pub(super) fn poll_notice<Proof>(&mut self) -> Option<Transmit<Key, Id, Proof>> {
-        let Notice { to, key, ack } = self.notices.pop_front()?;
-        let message = match ack {
-            Some((replica, version)) => Message::Ack { key, replica, version },
-            None => Message::ClearBit { key },
-        };
-        Some(Transmit { to, message })
-    }
-
-    fn post(&mut self, notice: Notice<Key, Id>) {
-        if self.notices.push_back(notice).is_err() {
-            bump(&mut self.counters.notices_dropped);
+        // The seed keeps the peers from all asking at once.
+        let spread = const { (LONGEST_LEAD - SHORTEST_LEAD) as u64 };
+        let jitter = (crate::select::mix(seed) & 0xFF).wrapping_mul(spread) >> 8;
+        Self {
+            now: Instant::ZERO,
+            config,
+            repair_lead: config.lifetime.in_256ths((jitter as u8).wrapping_add(SHORTEST_LEAD)),
+            counters: Counters::ZERO,
+            subject: Subject::new(seed),
+            notices: Notices::new(),
+            transit: Transit::new(),
         }
+    }
+
+    pub(super) fn post(&mut self, to: Id, key: Key, notice: Notice<Id>) {
+        if !self.notices.post(to, key, notice) {
+            count!(self, notices_dropped);
+        }
+    }
+
+    /// Counts `error`, and hands it back.
+    pub(super) fn note(&mut self, error: Error) -> Error {
+        match error {
+            Error::KeysFull => count!(self, keys_full),
+            Error::Unproven => count!(self, unproven),
+            Error::Backlog => count!(self, backlog_full),
+            Error::Rejected(Rejected::Duplicate) => count!(self, duplicate),
+            Error::Rejected(Rejected::Outdated) => count!(self, outdated),
+            Error::Rejected(Rejected::Expired) => count!(self, expired),
+            Error::Rejected(Rejected::Full) => count!(self, replicas_full),
+        }
+        error
+    }
+
+    /// When to look again at a contract that `ends`: `repair_lead` before then, or failing that
+    /// halfway, so that a contract that is never refreshed draws at most four queries.
+    #[inline]
+    pub(super) fn repair_time(&self, ends: Instant) -> Instant {
+        let halfway = (ends - self.now).in_256ths(128);
+        (ends - self.repair_lead).max(self.now + halfway.max(self.pause()))
+    }
+
+    /// The least time between two looks. It is never zero, so a host's timer cannot spin.
+    #[inline]
+    pub(super) fn pause(&self) -> Duration {
+        self.repair_lead.in_256ths(64).max(Duration::from_millis(1))
     }
 }

@@ -1,51 +1,73 @@
-//! One key's query channel: the next hop, and how far its word can be relied on.
+//! One key's standing with its next hop. `docs/protocol.md` draws the states.
 
-use super::retry::Retry;
-use super::{Config, Hop, Part};
-use crate::units::{Duration, Instant};
+use super::Hop;
+use super::query::Query;
+use super::trace::Subject;
+use crate::units::Instant;
 
-#[derive(Clone, Debug)]
-pub(super) struct Upstream<Id, const REPLICAS: usize> {
-    pub(super) hop: Hop<Id>,
-    /// Hops from the authority, as of the last response.
-    pub(super) depth: u16,
-    /// Whether this node wants updates, and has asked for them.
-    pub(super) subscribed: bool,
-    /// Whether it has had a whole answer, which updates have kept current since.
-    pub(super) current: bool,
-    /// Until this instant the last answer holds even with no updates.
-    pub(super) fresh_until: Instant,
-    /// A lifetime after the next hop last showed that it knows of this node's interest.
-    pub(super) confirmed_until: Instant,
-    /// When a subscribed node next looks for missed refreshes.
-    pub(super) check_at: Instant,
-    /// Idle unless a query is unanswered.
-    pub(super) query: Retry,
-    query_unsent: bool,
-    /// Whether a gap in the answer may be asked for without waiting. Only a retry or progress
-    /// renews it, so a part that never arrives cannot start an endless exchange.
-    may_hurry: bool,
-    /// The slots of the answer that have come, and the first that has not.
-    covered: [bool; REPLICAS],
-    resume: u16,
+#[derive(Clone, Copy, Debug)]
+pub(super) enum State {
+    /// This node is the authority, so what it holds is the answer.
+    Authority,
+    /// It is not subscribed. The last answer holds until `fresh_until`.
+    Idle,
+    /// It has asked, and has no answer to give meanwhile.
+    Asking(Query),
+    /// It has an answer, which updates keep current. At `check_at` it looks for missed refreshes.
+    Following { check_at: Instant },
+    /// It has asked again, and gives its last answer meanwhile.
+    Checking(Query),
+    /// The next hop does not answer. The node gives what it knows, and asks with back-off.
+    CutOff(Query),
+    /// It was evicted, or had to drop an update. It gives its last answer, and asks at `ask_at`.
+    Stale { ask_at: Instant },
 }
 
-impl<Id: Copy, const REPLICAS: usize> Upstream<Id, REPLICAS> {
+impl State {
+    const fn name(&self) -> &'static str {
+        match self {
+            Self::Authority => "Authority",
+            Self::Idle => "Idle",
+            Self::Asking(_) => "Asking",
+            Self::Following { .. } => "Following",
+            Self::Checking(_) => "Checking",
+            Self::CutOff(_) => "CutOff",
+            Self::Stale { .. } => "Stale",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Upstream<Id> {
+    pub(super) hop: Hop<Id>,
+    pub(super) state: State,
+    /// Hops from the authority, as of the last answer.
+    pub(super) depth: u16,
+    /// Whether the last answer came from short of the authority, or none came.
+    pub(super) is_partial: bool,
+    /// Until this instant the last answer holds by itself: with no updates, or with no contracts.
+    pub(super) fresh_until: Instant,
+    /// When the next hop was last told of this node's interest.
+    pub(super) renewed_at: Instant,
+    pub(super) is_renewal_unsent: bool,
+}
+
+impl<Id: Copy> Upstream<Id> {
     pub(super) const fn new(hop: Hop<Id>) -> Self {
         Self {
             hop,
+            state: if matches!(hop, Hop::Authority) { State::Authority } else { State::Idle },
             depth: 0,
-            subscribed: false,
-            current: false,
+            is_partial: false,
             fresh_until: Instant::ZERO,
-            confirmed_until: Instant::ZERO,
-            check_at: Instant::MAX,
-            query: Retry::IDLE,
-            query_unsent: false,
-            may_hurry: false,
-            covered: [false; REPLICAS],
-            resume: 0,
+            renewed_at: Instant::ZERO,
+            is_renewal_unsent: false,
         }
+    }
+
+    pub(super) fn enter(&mut self, state: State, subject: Subject) {
+        subject.trace([self.state.name(), " -> ", state.name()]);
+        (self.state, self.is_renewal_unsent) = (state, false);
     }
 
     #[inline]
@@ -54,92 +76,42 @@ impl<Id: Copy, const REPLICAS: usize> Upstream<Id, REPLICAS> {
     }
 
     #[inline]
-    pub(super) fn is_authority(&self) -> bool {
-        matches!(self.hop, Hop::Authority)
+    pub(super) const fn is_authority(&self) -> bool {
+        matches!(self.state, State::Authority)
+    }
+
+    /// Whether this node wants updates, and has asked for them.
+    #[inline]
+    pub(super) const fn is_subscribed(&self) -> bool {
+        !matches!(self.state, State::Authority | State::Idle)
     }
 
     #[inline]
-    pub(super) fn deadline(&self) -> Instant {
-        match (self.query.is_idle(), self.subscribed) {
-            (false, _) => self.query.at,
-            (true, true) => self.check_at,
-            (true, false) => Instant::MAX,
+    pub(super) const fn query(&self) -> Option<&Query> {
+        match &self.state {
+            State::Asking(query) | State::Checking(query) | State::CutOff(query) => Some(query),
+            _ => None,
         }
     }
 
-    /// Sends a query, unless one is unanswered: later ones wait on that.
-    pub(super) fn ask(&mut self, config: &Config, now: Instant) {
-        if self.query.is_idle() {
-            self.subscribed = true;
-            self.ask_again(config, now);
+    pub(super) const fn query_mut(&mut self) -> Option<&mut Query> {
+        match &mut self.state {
+            State::Asking(query) | State::Checking(query) | State::CutOff(query) => Some(query),
+            _ => None,
         }
-    }
-
-    pub(super) fn ask_again(&mut self, config: &Config, now: Instant) {
-        self.query.arm(config, now);
-        (self.query_unsent, self.may_hurry) = (true, true);
-    }
-
-    /// Asks for the rest at once. The timer runs on, so the requester's timeout does not move.
-    pub(super) fn hurry(&mut self) {
-        self.query_unsent |= core::mem::take(&mut self.may_hurry);
-    }
-
-    /// Stops asking. What has come of the answer still counts towards the next try.
-    pub(super) fn stop_asking(&mut self) {
-        (self.query, self.query_unsent) = (Retry::IDLE, false);
-    }
-
-    /// Stops asking, and forgets what has come of the answer.
-    pub(super) fn close_query(&mut self) {
-        self.stop_asking();
-        (self.covered, self.resume) = ([false; REPLICAS], 0);
     }
 
     #[inline]
-    pub(super) fn has_query(&self) -> bool {
-        self.query_unsent
+    pub(super) fn has_unsent(&self) -> bool {
+        self.is_renewal_unsent || self.query().is_some_and(|query| query.is_unsent)
     }
 
-    /// The `resume` of a query that is ready to be sent.
     #[inline]
-    pub(super) fn next_query(&mut self) -> Option<u16> {
-        if !self.query_unsent {
-            return None;
+    pub(super) const fn deadline(&self) -> Instant {
+        match &self.state {
+            State::Authority | State::Idle => Instant::MAX,
+            State::Asking(query) | State::Checking(query) | State::CutOff(query) => query.retry.at,
+            State::Following { check_at: at } | State::Stale { ask_at: at } => *at,
         }
-        self.query_unsent = false;
-        Some(self.resume)
-    }
-
-    /// Takes in one part of the answer to an open query, and returns the first slot still to come.
-    pub(super) fn cover(&mut self, part: Part) -> Option<usize> {
-        if self.query.is_idle() {
-            return None;
-        }
-        self.depth = part.depth.saturating_add(1);
-        // The sender may have more slots than `covered`. Those count only in order.
-        if (part.start..part.end).contains(&self.resume) {
-            (self.resume, self.may_hurry) = (part.end, true);
-        }
-        for slot in self.covered.iter_mut().take(part.end.into()).skip(part.start.into()) {
-            *slot = true;
-        }
-        while self.covered.get(usize::from(self.resume)) == Some(&true) {
-            self.resume = self.resume.saturating_add(1);
-        }
-        Some(self.resume.into())
-    }
-
-    /// When to look again at something that `ends`: `lead` before then, or failing that halfway,
-    /// so that a contract that is never refreshed draws at most four queries.
-    #[inline]
-    pub(super) fn check_time(ends: Instant, lead: Duration, now: Instant) -> Instant {
-        (ends - lead).max(now + (ends - now).in_256ths(128).max(Self::pause(lead)))
-    }
-
-    /// The least time between two looks. It is never zero, so a host's timer cannot spin.
-    #[inline]
-    pub(super) fn pause(lead: Duration) -> Duration {
-        lead.in_256ths(64).max(Duration::from_millis(1))
     }
 }

@@ -38,7 +38,7 @@ pub struct ReplicaConfig {
     /// next repeats its publication or it next refreshes. Default 0.
     pub epoch: u32,
     /// How much of its honored capacity an idle replica admits at once, and never less than one
-    /// request. Default 1 s.
+    /// request nor more than a cost of nine billion. Default 1 s.
     pub burst: Duration,
 }
 
@@ -178,7 +178,7 @@ impl<Id: Copy> Replica<Id> {
     /// be bytes a second.
     ///
     /// A request that costs more than the whole bucket is let in when the bucket is full, and
-    /// later ones wait until it has been paid for.
+    /// later ones wait until it has been paid for. So limit a cost that a stranger can choose.
     ///
     /// # Errors
     /// [`Busy`], with the time after which there will be room for that cost.

@@ -3,7 +3,7 @@
 use super::encode::Writer;
 use super::{DecodeError, EncodeError, Field, decode, max_len};
 use crate::balancer::HealthModel;
-use crate::cup::{Message, Node, Overlay, Transmit, Verifier};
+use crate::cup::{Coverage, Message, Node, Overlay, Transmit, Verifier};
 use crate::units::Instant;
 
 impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H>
@@ -51,8 +51,9 @@ where
         writer.message(&message)?;
         if let Message::Response { mut part, .. } = message {
             while part.end < part.total
+                && part.coverage == Coverage::Whole
                 && writer.has_room::<Id, V::Proof>()
-                && let Some(next) = self.poll_next_part(now)
+                && let Some(next) = self.poll_next_part(&to)
             {
                 writer.extend_response(&next.part, next.update.as_ref())?;
                 part = next.part;

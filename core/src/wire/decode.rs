@@ -3,7 +3,7 @@ use core::fmt;
 use super::Field;
 use super::layout::{self, LIFE_IN_SECONDS, LIFE_LEN, NO_RATE, RATE_LEN, VERSION};
 use crate::contract::{Change, Contract, Update, Version};
-use crate::cup::{Message, Part};
+use crate::cup::{Coverage, Decline, Message, Part};
 use crate::units::{Duration, Rate};
 
 /// Why a datagram was not understood.
@@ -43,7 +43,8 @@ impl fmt::Display for DecodeError {
 
 impl core::error::Error for DecodeError {}
 
-/// Reads a datagram. It gives one message, except that a response gives one for each entry.
+/// Reads a datagram. It gives one message, except that a response gives one for each entry,
+/// and one more if it is marked with a [`Coverage`].
 ///
 /// The whole datagram is checked before the first message is given.
 ///
@@ -61,22 +62,31 @@ pub fn decode<Key: Field + Copy, Id: Field, Proof: Field>(
         (version, _) => return Err(DecodeError::UnknownVersion(version)),
     };
     let key = reader.name()?;
-    let mut entries = None;
-    let mut message = match kind {
-        layout::QUERY => Some(Message::Query { key, resume: reader.u16()? }),
-        layout::RESPONSE => {
-            let all = entries.insert(reader.entries::<Id, Proof>()?);
-            (all.left == 0).then_some(Message::Response { key, part: all.part, update: None })
-        }
-        layout::UPDATE => Some(Message::Update { key, update: reader.update()? }),
-        layout::PUBLISH => Some(Message::Publish { key, update: reader.update()? }),
-        layout::ACK => {
-            Some(Message::Ack { key, replica: reader.name()?, version: reader.version()? })
-        }
-        _ => Some(Message::ClearBit { key }),
-    };
-    reader.extensions()?;
-    Ok(core::iter::from_fn(move || message.take().or_else(|| entries.as_mut()?.next(key))))
+    let mut entries = Entries { reader, left: 0, part: Part::new(0..0, 0, 0) };
+    // For a response, this is the message that follows its entries, if it needs one.
+    let mut message =
+        match kind {
+            layout::QUERY => Some(Message::Query { key, resume: reader.u16()? }),
+            layout::RESPONSE => {
+                entries = reader.entries::<Id, Proof>()?;
+                entries.part.coverage = reader.coverage()?;
+                let part = entries.part;
+                (entries.left == 0 || part.coverage != Coverage::Whole)
+                    .then_some(Message::Response { key, part, update: None })
+            }
+            layout::UPDATE => Some(Message::Update { key, update: reader.update()? }),
+            layout::PUBLISH => Some(Message::Publish { key, update: reader.update()? }),
+            layout::ACK => {
+                let (replica, version) = (reader.name()?, reader.version()?);
+                Some(match reader.decline()? {
+                    None => Message::Ack { key, replica, version },
+                    Some(reason) => Message::Decline { key, replica, version, reason },
+                })
+            }
+            _ => Some(Message::ClearBit { key }),
+        };
+    reader.extension(layout::PROOF)?;
+    Ok(core::iter::from_fn(move || entries.next(key).or_else(|| message.take())))
 }
 
 /// The entries of a response, which have been checked.
@@ -87,12 +97,14 @@ struct Entries<'a> {
 }
 
 impl Entries<'_> {
-    /// The last entry stands for all the datagram's slots, and the others for none.
+    /// The last message stands for all the datagram's slots, and the others for none.
     fn next<Key, Id: Field, Proof: Field>(&mut self, key: Key) -> Option<Message<Key, Id, Proof>> {
         self.left = self.left.checked_sub(1)?;
-        let end = if self.left == 0 { self.part.end } else { self.part.start };
+        let Part { start, end, total, depth, coverage } = self.part;
+        let is_last = self.left == 0 && coverage == Coverage::Whole;
+        let part = Part::new(start..if is_last { end } else { start }, total, depth);
         let update = self.reader.block().ok()?.update().ok();
-        Some(Message::Response { key, part: Part { end, ..self.part }, update })
+        Some(Message::Response { key, part, update })
     }
 }
 
@@ -117,31 +129,58 @@ impl<'a> Reader<'a> {
     #[inline]
     fn update<Id: Field, Proof: Field>(&mut self) -> Result<Update<Id, Proof>, DecodeError> {
         let (replica, version) = (self.name()?, self.version()?);
-        let life = match self.number::<LIFE_LEN>()? {
-            millis @ ..LIFE_IN_SECONDS => Duration::from_millis(millis),
-            // 23 bits of seconds.
-            seconds => Duration::from_secs(seconds ^ LIFE_IN_SECONDS),
-        };
+        let life = self.life()?;
         let change = match (self.rate()?, self.rate()?) {
             (Some(rate), load) => Change::Contract(Contract::new(rate, life).with_load(load)),
             (None, None) => Change::Delete { remember: life },
             (None, Some(_)) => return Err(DecodeError::InvalidRate),
         };
-        let proof = Proof::from_bytes(self.extensions()?).ok_or(DecodeError::InvalidProof)?;
+        let proof =
+            Proof::from_bytes(self.extension(layout::PROOF)?).ok_or(DecodeError::InvalidProof)?;
         Ok(Update::new(replica, version, change).with_proof(proof))
     }
 
-    /// Reads to the end, skipping unknown tags, and returns the proof's bytes.
     #[inline]
-    fn extensions(&mut self) -> Result<&'a [u8], DecodeError> {
-        let mut proof = None;
+    fn life(&mut self) -> Result<Duration, DecodeError> {
+        Ok(match self.number::<LIFE_LEN>()? {
+            millis @ ..LIFE_IN_SECONDS => Duration::from_millis(millis),
+            // 23 bits of seconds.
+            seconds => Duration::from_secs(seconds ^ LIFE_IN_SECONDS),
+        })
+    }
+
+    /// A reason that is unknown or cut short still ends the repeats, as a refusal.
+    fn decline(&self) -> Result<Option<Decline>, DecodeError> {
+        let mut value = Self(self.extension(layout::DECLINE)?);
+        Ok(value.array().ok().map(|[reason]| match (reason, value.life()) {
+            (layout::OUTDATED, Ok(forgotten_in)) => Decline::Outdated { forgotten_in },
+            (layout::DISPLACED, _) => Decline::Displaced,
+            _ => Decline::Refused,
+        }))
+    }
+
+    /// An unknown value is skipped, like an unknown tag.
+    fn coverage(&self) -> Result<Coverage, DecodeError> {
+        Ok(match self.extension(layout::COVERAGE)?.first() {
+            Some(&layout::PARTIAL) => Coverage::Partial,
+            Some(&layout::UNREACHABLE) => Coverage::Unreachable,
+            Some(&layout::EVICTED) => Coverage::Evicted,
+            _ => Coverage::Whole,
+        })
+    }
+
+    /// Checks the extensions that fill what is left, and gives the value of the one with `wanted`
+    /// for its tag. It is empty if there is none.
+    #[inline]
+    fn extension(mut self, wanted: u8) -> Result<&'a [u8], DecodeError> {
+        let mut found = None;
         while let Ok([tag]) = self.array() {
             let Self(value) = self.block()?;
-            if tag == layout::PROOF && proof.replace(value).is_some() {
+            if tag == wanted && found.replace(value).is_some() && tag == layout::PROOF {
                 return Err(DecodeError::InvalidProof);
             }
         }
-        Ok(proof.unwrap_or_default())
+        Ok(found.unwrap_or_default())
     }
 
     #[inline]

@@ -3,7 +3,7 @@ use core::fmt;
 use super::Field;
 use super::layout::{self, LIFE_IN_SECONDS, LIFE_LEN, NO_RATE, RATE_LEN, VERSION};
 use crate::contract::{Change, Update, Version};
-use crate::cup::{Message, Part};
+use crate::cup::{Coverage, Decline, Message, Part};
 use crate::units::{Duration, Rate, quotient};
 
 /// Why a message could not be written.
@@ -72,7 +72,7 @@ impl<'a> Writer<'a> {
             Message::Response { key, .. } => (layout::RESPONSE, key),
             Message::Update { key, .. } => (layout::UPDATE, key),
             Message::Publish { key, .. } => (layout::PUBLISH, key),
-            Message::Ack { key, .. } => (layout::ACK, key),
+            Message::Ack { key, .. } | Message::Decline { key, .. } => (layout::ACK, key),
             Message::ClearBit { key } => (layout::CLEAR_BIT, key),
         };
         self.bytes(&[VERSION << 4 | kind])?;
@@ -88,9 +88,23 @@ impl<'a> Writer<'a> {
                 self.extend_response(part, update.as_ref())
             }
             Message::Update { update, .. } | Message::Publish { update, .. } => self.update(update),
-            Message::Ack { replica, version, .. } => {
+            Message::Ack { replica, version, .. } | Message::Decline { replica, version, .. } => {
                 self.name(replica)?;
-                self.version(*version)
+                self.version(*version)?;
+                let Message::Decline { reason, .. } = message else { return Ok(()) };
+                match *reason {
+                    Decline::Outdated { forgotten_in } => {
+                        self.bytes(&[
+                            layout::DECLINE,
+                            0,
+                            const { 1 + LIFE_LEN as u8 },
+                            layout::OUTDATED,
+                        ])?;
+                        self.number::<LIFE_LEN>(life(forgotten_in))
+                    }
+                    Decline::Refused => self.mark(layout::DECLINE, layout::REFUSED),
+                    Decline::Displaced => self.mark(layout::DECLINE, layout::DISPLACED),
+                }
             }
             Message::ClearBit { .. } => Ok(()),
         }
@@ -109,7 +123,25 @@ impl<'a> Writer<'a> {
         update: Option<&Update<Id, Proof>>,
     ) -> Written {
         self.put(self.end_at, &part.end.to_be_bytes())?;
-        let Some(update) = update else { return Ok(()) };
+        if let Some(update) = update {
+            self.entry(update)?;
+        }
+        // Only an answer's last part is marked, so no entry can follow this.
+        let mark = match part.coverage {
+            Coverage::Whole => return Ok(()),
+            Coverage::Partial => layout::PARTIAL,
+            Coverage::Unreachable => layout::UNREACHABLE,
+            Coverage::Evicted => layout::EVICTED,
+        };
+        self.mark(layout::COVERAGE, mark)
+    }
+
+    /// An extension of one byte.
+    fn mark(&mut self, tag: u8, value: u8) -> Written {
+        self.bytes(&[tag, 0, 1, value])
+    }
+
+    fn entry<Id: Field, Proof: Field>(&mut self, update: &Update<Id, Proof>) -> Written {
         let length_at = self.len;
         self.bytes(&[0; 2])?;
         let start = self.len;

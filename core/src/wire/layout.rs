@@ -16,6 +16,18 @@ pub(super) const CLEAR_BIT: u8 = 6;
 /// The tag of the extension that holds a proof.
 pub(super) const PROOF: u8 = 1;
 
+/// The tag of the extension that turns an Ack into a Decline, and the reasons that it gives.
+pub(super) const DECLINE: u8 = 2;
+pub(super) const OUTDATED: u8 = 1;
+pub(super) const REFUSED: u8 = 2;
+pub(super) const DISPLACED: u8 = 3;
+
+/// The tag of the extension that says what a response covers, and its values.
+pub(super) const COVERAGE: u8 = 3;
+pub(super) const PARTIAL: u8 = 1;
+pub(super) const UNREACHABLE: u8 = 2;
+pub(super) const EVICTED: u8 = 3;
+
 pub(super) const LIFE_LEN: usize = 3;
 /// Set in a life that counts seconds rather than milliseconds.
 pub(super) const LIFE_IN_SECONDS: u64 = 1 << 23;

@@ -307,3 +307,14 @@ fn a_peer_counts_its_ejections_and_probes() {
     }
     assert_eq!((balancer.counters().ejections, balancer.counters().probes), (1, 2));
 }
+
+#[test]
+fn requests_that_were_never_reported_excuse_no_failure_long_afterwards() {
+    let mut balancer = watched(&[1, 1], |_| ());
+    picks_of_first(&mut balancer, Mode::Random, START);
+    eject(&mut balancer, 0, START);
+    picks_of_first(&mut balancer, Mode::Random, at(30));
+    balancer.report(&0, Outcome::Success, at(30));
+    eject(&mut balancer, 0, at(60));
+    assert!(balancer.is_ejected(&0));
+}

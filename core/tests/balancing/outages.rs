@@ -105,3 +105,14 @@ fn a_lossy_link_leaves_the_split_as_it_was() {
         assert!(log.tries_at(large).abs_diff(20_000 * 100 / 361) < 600, "{}", log.tries_at(large));
     }
 }
+
+#[test]
+fn a_backup_that_fails_a_little_still_takes_the_overflow_of_a_full_primary() {
+    for percent in [0, 1, 5] {
+        let mut world = World::new(&[100, 1_000]);
+        (world.servers[1].tier, world.servers[1].fails) = (Tier::BACKUP, Share::percent(percent));
+        let arrivals: Vec<_> = steady(START, 200, 40_000).collect();
+        let lost = world.with_health(&arrivals).lost(0..40_000);
+        assert!(lost < 400 * (1 + 2 * usize::from(percent)), "{lost} at {percent} %");
+    }
+}

@@ -52,6 +52,7 @@ fn a_recovered_primary_takes_over_from_the_backups_gradually() {
         balancer.set_tier(&1, Tier::BACKUP).unwrap();
         assert_shares(&mut balancer, START, &[1.0, 0.0]);
         eject(&mut balancer, 0, at(100));
+        balancer.report(&1, Outcome::Failure, at(101));
         assert_eq!(picks_of_first(&mut balancer, Mode::Random, at(130)), 1);
         balancer.report(&0, Outcome::Success, at(130));
         for (secs, share) in [(130, 0.1), (160, 0.55), (190, 1.0)] {

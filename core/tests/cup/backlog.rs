@@ -27,7 +27,7 @@ fn a_newer_update_takes_the_place_of_one_that_waits() {
 }
 
 #[test]
-fn responses_go_first_and_then_deletes() {
+fn a_delete_goes_before_other_updates() {
     let mut net = serving(CONFIG, &[0, 0]);
     net.ask(1);
     net.set_stalled(0, true);
@@ -36,7 +36,6 @@ fn responses_go_first_and_then_deletes() {
     net.ask(2);
     net.sent.clear();
     net.set_stalled(0, false);
-    assert_eq!(net.sent.remove(0).kind(), Response);
     net.sent.retain(|sent| sent.to == 1);
     assert_eq!(told(&net), [(1, 10, 2), (1, 11, 1)]);
 }
@@ -56,13 +55,25 @@ fn a_waiting_update_loses_life_and_is_dropped_at_its_end() {
 
 #[test]
 fn notices_beyond_eight_are_dropped_and_their_cause_repeats() {
-    let mut net = serving(CONFIG, &[0]);
+    let mut net = Net::<1, 16, 1>::new(CONFIG, tree(&[0]));
     net.set_stalled(0, true);
-    (1..=10).for_each(|sequence| net.announce(1, contract(11, sequence)));
+    (1..=10).for_each(|replica| net.announce(1, contract(replica, 1)));
     net.set_stalled(0, false);
     net.run_until(at(60));
     assert_eq!(net.counters(0).notices_dropped, 2);
-    assert_eq!(net.times_of(0, Ack)[7..], [at(0), at(1)]);
+    assert_eq!(net.times_of(0, Ack)[7..], [at(0), at(1), at(1)]);
+}
+
+#[test]
+fn answers_to_a_busy_replica_do_not_starve_the_updates() {
+    let mut net = subscribed(CONFIG, &[0, 0]);
+    net.host(0).pace = secs(1);
+    for sequence in 1..=100 {
+        (11..14).for_each(|replica| net.announce(1, contract(replica, sequence)));
+        net.run_until(Instant::from_millis(250 * u64::from(sequence)));
+    }
+    assert!(net.times_of(0, Push).len() >= 12 && net.times_of(0, Ack).len() >= 12);
+    assert_eq!(net.counters(0).notices_dropped, 0);
 }
 
 /// What an authority sends over a link that takes one message for each round of updates.

@@ -202,5 +202,5 @@ fn the_timer_moves_on_even_if_every_span_is_set_to_zero() {
     net.lose(|_| true);
     net.ask(1);
     net.run_until(at(1));
-    assert_eq!(net.counters(1).timeouts, 1_000 / (19 + 1));
+    assert_eq!(net.counters(1).timeouts, 1);
 }

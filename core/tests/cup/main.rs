@@ -1,8 +1,11 @@
 //! CUP, between real nodes.
 
+mod airtime;
 mod backlog;
 mod churn;
 mod cut_off;
+mod displacement;
+mod islands;
 mod loss;
 mod model;
 mod proofs;

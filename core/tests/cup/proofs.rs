@@ -3,6 +3,7 @@
 use max_cap::cup::{Error, Event, Hop, Message, Node, Part, Unverified};
 use max_cap::{NoHealth, wire};
 
+use crate::model::peer::Notary;
 use crate::support::*;
 
 /// A real proof on another update.
@@ -21,7 +22,7 @@ fn a_forged_update_changes_nothing_and_goes_no_further() {
         net.inject(2, 1, Message::Publish { key: KEY, update });
         assert_eq!(net.publish(1, KEY, update), Err(Error::Unproven));
     }
-    assert_eq!((net.held(1), net.traffic()), (vec![(10, 1)], vec![]));
+    assert_eq!((net.held(1), net.traffic()), (vec![(10, 1)], vec![(1, Decline, 2); 3]));
     assert_eq!(net.counts(1), [("unproven", 12)]);
 
     net.announce(0, contract(10, 2));
@@ -67,14 +68,14 @@ fn a_relay_that_cannot_verify_passes_each_proof_on_untouched() {
 
 #[test]
 fn a_datagram_with_one_bad_entry_changes_nothing_but_a_counter() {
-    let mut net = subscribed(CONFIG, &[0]);
+    let mut node = Node::<Key, Id, 1, 2, 1, _>::with(CONFIG, 0, Notary, NoHealth);
     let part = Part::new(0..2, 2, 0);
     let response = Message::Response { key: KEY, part, update: Some(contract(11, 1)) };
     let mut datagram = wire::encode(&response, &mut [0; 64]).unwrap().to_vec();
     const COUNT_OF_ENTRIES: usize = 13;
     datagram[COUNT_OF_ENTRIES] = 2;
 
-    let result = net.host(1).node.handle_datagram(0, &datagram, at(1_000), &|_: &Key| Hop::Via(0));
+    let result = node.handle_datagram(0, &datagram, at(0), &|_: &Key| Hop::Via(0));
     assert_eq!(result, Err(wire::DecodeError::Truncated));
-    assert_eq!((net.held(1), net.counts(1)), (vec![(10, 1)], vec![("malformed", 1)]));
+    assert_eq!((node.cache(&KEY).is_none(), node.counters().malformed), (true, 1));
 }

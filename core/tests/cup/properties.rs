@@ -4,7 +4,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::model::{balancer, overload, recovery};
+use crate::model::{balancer, mesh, overload, recovery};
 
 proptest! {
     #![proptest_config(ProptestConfig {
@@ -22,6 +22,11 @@ proptest! {
     #[test]
     fn nodes_recover_within_a_lifetime_of_any_faults(tape in vec(any::<u8>(), 0..800)) {
         recovery::check(&tape);
+    }
+
+    #[test]
+    fn a_radio_mesh_serves_what_it_can_in_bounded_airtime(tape in vec(any::<u8>(), 0..400)) {
+        mesh::check(&tape, &mesh::SIZES);
     }
 
     #[test]

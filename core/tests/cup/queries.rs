@@ -90,7 +90,9 @@ fn timely_refreshes_leave_nothing_to_ask() {
     for round in 1..=10 {
         net.run_until(at(240 * round));
         net.announce(0, contract(10, 1 + round as u32));
-        assert_eq!(net.traffic(), [(0, Push, 1), (1, Push, 2)]);
+        let mut traffic = net.traffic();
+        traffic.retain(|&(_, kind, _)| kind != Renewal);
+        assert_eq!(traffic, [(0, Push, 1), (1, Push, 2)]);
     }
 }
 

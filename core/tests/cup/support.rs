@@ -1,10 +1,15 @@
 //! Short words for what the tests do to a [`Net`], and for what they see of it.
 
 use max_cap::cup::{Config, Counters, Event, Hop, Message};
-use max_cap::{Change, Contract, Duration, Instant, Policy, Rate, Update, Version};
+use max_cap::{
+    Change, Contract, Duration, Instant, Policy, Rate, Replica, ReplicaConfig, Update, Version,
+};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use rand_xoshiro::rand_core::SeedableRng;
 
 pub(crate) use self::Kind::*;
-pub(crate) use crate::model::net::{Datagram, Id, Key, Net, Signed, sign};
+pub(crate) use crate::model::net::{Datagram, Net};
+pub(crate) use crate::model::peer::{Id, Input, Key, Signed, sign, sized};
 
 pub(crate) const KEY: Key = 0;
 pub(crate) const CONFIG: Config = Config::new(Policy::MaxCap);
@@ -66,13 +71,17 @@ pub(crate) enum Kind {
     Push,
     Publish,
     Ack,
+    Decline,
+    Renewal,
     ClearBit,
 }
 
 impl Datagram {
     pub(crate) fn kind(&self) -> Kind {
         match self.messages[0] {
+            Message::Query { resume: u16::MAX, .. } => Renewal,
             Message::Query { .. } => Query,
+            Message::Decline { .. } => Decline,
             Message::Response { .. } => Response,
             Message::Update { .. } => Push,
             Message::Publish { .. } => Publish,
@@ -87,7 +96,7 @@ impl<const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize>
     Net<KEYS, REPLICAS, NEIGHBOURS>
 {
     pub(crate) fn run_until(&mut self, end: Instant) {
-        assert!((0..10_000).any(|_| self.step(end).is_none()), "the network never falls quiet");
+        assert!((0..1_000_000).any(|_| self.step(end).is_none()), "the network never falls quiet");
     }
 
     pub(crate) fn settle(&mut self) {
@@ -113,6 +122,37 @@ impl<const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize>
     pub(crate) fn announce_for(&mut self, id: Id, key: Key, update: Signed) {
         self.publish(id, key, sign(key, &update)).unwrap();
         self.settle();
+    }
+
+    /// Starts a real replica of [`KEY`] at a node, and settles.
+    pub(crate) fn serve(&mut self, id: Id, replica: Id, capacity: u32) {
+        let (config, mut rng) = (
+            ReplicaConfig::new(self.config.policy),
+            Xoshiro256PlusPlus::seed_from_u64(replica.into()),
+        );
+        let new = Replica::new(replica, Rate::per_second(capacity), config, self.now, &mut rng);
+        self.host(id).replicas.insert((KEY, replica), new);
+        self.settle();
+    }
+
+    pub(crate) fn withdraw(&mut self, id: Id, replica: Id) {
+        let delete = self.host(id).replicas.remove(&(KEY, replica)).unwrap().withdraw();
+        self.announce(id, sign(KEY, &delete));
+    }
+
+    /// These nodes request [`KEY`] once a second until `end`. Returns when one had to wait.
+    pub(crate) fn keep_asking(&mut self, ids: &[Id], end: Instant) -> Vec<Instant> {
+        let mut waits = Vec::new();
+        while self.now < end {
+            let now = self.now;
+            waits.extend(ids.iter().filter(|&&id| !self.ask(id)).map(|_| now));
+            self.run_until(now + secs(1));
+        }
+        waits
+    }
+
+    pub(crate) fn count_to(&self, to: Id) -> usize {
+        self.sent.iter().filter(|sent| sent.to == to).count()
     }
 
     pub(crate) fn reroute(&mut self, id: Id, hop: Hop<Id>) {
@@ -151,7 +191,7 @@ impl<const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize>
     }
 
     pub(crate) fn counters(&mut self, id: Id) -> Counters {
-        *self.host(id).node.counters()
+        self.host(id).node.counters()
     }
 
     /// The counters that are above zero.

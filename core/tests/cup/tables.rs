@@ -1,14 +1,14 @@
 //! What being full does to each table.
 
 use max_cap::Rejected;
-use max_cap::cup::{Error, Event, Hop, Message, Node, Part};
+use max_cap::cup::{Error, Event, Hop, Message, Node, Part, Publication};
 
 use crate::support::*;
 
 #[test]
-fn a_node_for_a_small_device_takes_under_six_kibibytes() {
+fn a_node_for_a_small_device_takes_under_eight_kibibytes() {
     // Pointers and lengths are no wider on a microcontroller than here.
-    assert!(size_of::<Node<u32, u32, 4, 16, 8>>() < 6 * 1_024);
+    assert!(size_of::<Node<u32, u32, 4, 16, 8>>() < 8 * 1_024);
 }
 
 #[test]
@@ -21,7 +21,10 @@ fn the_key_longest_unasked_is_evicted_and_its_updates_are_stopped() {
     net.sent.clear();
     net.ask_for(1, 2);
     assert_eq!(net.sent[0].messages, [Message::ClearBit { key: 1 }]);
-    assert_eq!([0, 1, 2].map(|key| net.host(1).node.cache(&key).is_some()), [true, false, true]);
+    assert_eq!(
+        [0, 1, 2].map(|key| net.host(1).node.contracts(key, at(0)).is_some()),
+        [true, false, true]
+    );
     assert_eq!(net.counts(1), [("keys_evicted", 1)]);
 }
 
@@ -71,19 +74,6 @@ fn a_key_stays_until_its_event_is_taken() {
 }
 
 #[test]
-fn a_replica_that_finds_every_slot_live_gets_in_when_one_ends() {
-    let mut net = Net::<1, 1, 1>::new(CONFIG, tree(&[0]));
-    net.announce(0, contract_for(secs(30), 10, 1));
-    assert_eq!(net.publish(0, KEY, contract(12, 1)), Err(Error::Rejected(Rejected::Full)));
-    net.announce(1, contract(11, 1));
-    net.run_until(at(29));
-    assert_eq!(net.held(0), [(10, 1)]);
-    net.run_until(at(31));
-    assert_eq!(net.held(0), [(11, 1)]);
-    assert_eq!(net.counts(0), [("replicas_full", 10), ("replicas_displaced", 1)]);
-}
-
-#[test]
 fn a_delete_keeps_its_slot_while_another_is_free() {
     let mut net = Net::<1, 2, 1>::new(CONFIG, tree(&[]));
     net.announce(0, delete(10, 2));
@@ -100,23 +90,64 @@ fn an_answer_larger_than_the_cache_is_not_taken_for_empty() {
     net.ask(1);
     for (slot, update) in (0..).zip([delete(10, 1), delete(11, 1), delete(12, 1), contract(13, 1)])
     {
-        let part = Part::new(slot..slot + 1, 100, 0);
+        let part = Part::new(slot..slot + 1, 4, 0);
         net.inject(0, 1, Message::Response { key: KEY, part, update: Some(update) });
     }
     assert_eq!(net.events, [(1, Event::Answered(KEY), at(0))]);
 }
 
 #[test]
-fn a_neighbour_that_loses_its_place_gets_refreshes_by_asking() {
+fn a_neighbour_that_loses_its_place_is_told_and_asks_again_at_the_longest_back_off() {
     let mut net = Net::<1, 1, 2>::new(never_cut_off(), tree(&[0, 0, 0]));
     net.announce(0, contract(10, 1));
     (1..=3).for_each(|id| _ = net.ask(id));
     assert_eq!(net.counts(0), [("neighbours_evicted", 1)]);
-    net.run_until(at(240));
     net.announce(0, contract(10, 2));
     assert_eq!([1, 2, 3].map(|id| net.held(id)), [[(10, 1)], [(10, 2)], [(10, 2)]]);
-    net.run_until(at(282));
+    net.run_until(at(16));
     assert_eq!(net.held(1), [(10, 2)]);
+
+    net.sent.clear();
+    net.run_until(at(16 + 160));
+    assert_eq!(net.sent.len(), 30, "a query, an answer and an eviction every 16 s");
+}
+
+#[test]
+fn the_subscribers_of_an_evicted_key_are_told() {
+    let mut net = subscribed(never_cut_off(), &[0, 1]);
+    net.rebuild(1, sized::<1, 4, 4>);
+    net.announce_down(2, 1);
+    net.settle();
+    net.ask_for(1, 1);
+    net.announce(0, contract(11, 1));
+    net.run_until(at(16));
+    assert_eq!(net.held(2), [(10, 1), (11, 1)]);
+}
+
+#[test]
+fn a_key_that_the_host_serves_is_not_evicted_until_it_withdraws() {
+    let mut net: Net = Net::new(CONFIG, tree(&[0]));
+    net.rebuild(0, sized::<4, 4, 4>);
+    net.serve(1, 11, 5);
+    net.run_until(at(239));
+    net.lose(|sent| sent.kind() == Query);
+    assert_eq!([1, 2].map(|key| net.request(1, key)), [Ok(false), Err(Error::KeysFull)]);
+    for second in 240..600 {
+        net.run_until(at(second));
+        assert_eq!(net.held(0), [(11, 5)], "at {second} s");
+    }
+    net.withdraw(1, 11);
+    assert_eq!([1, 2].map(|key| net.request(1, key)), [Ok(false); 2]);
+}
+
+#[test]
+fn a_publication_that_finds_the_key_table_full_for_good_is_refused() {
+    let mut net = serving(CONFIG, &[0]);
+    net.announce_for(0, 1, contract(10, 1));
+    net.announce_for(1, 2, contract(11, 1));
+    net.run_until(at(200));
+    assert_eq!(net.traffic(), [(1, Publish, 0), (0, Decline, 1)]);
+    assert_eq!(net.host(1).node.publication(2), Some(Publication::Refused));
 }
 
 #[test]

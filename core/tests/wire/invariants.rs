@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use max_cap::cup::Message;
+use max_cap::cup::{Coverage, Message};
 use max_cap::wire::{self, Bytes, DecodeError, EncodeError, Field};
 
 /// Panics if `datagram` breaks an invariant, read with short, long or varying names.
@@ -41,7 +41,8 @@ fn check_as<Key: Value, Id: Value, Proof: Value>(datagram: &[u8]) {
         match message {
             Message::Response { part, update, .. } => {
                 assert!(part.start <= part.end && part.end <= part.total);
-                assert!(update.is_some() || messages.len() == 1, "an entry was skipped");
+                let is_mark = part.coverage != Coverage::Whole && Some(message) == messages.last();
+                assert!(update.is_some() || messages.len() == 1 || is_mark, "an entry was skipped");
             }
             _ => assert_eq!(messages.len(), 1),
         }

@@ -1,6 +1,6 @@
 //! The published vectors, against the values that they stand for.
 
-use max_cap::cup::{Message, Part};
+use max_cap::cup::{Coverage, Decline, Message, Part};
 use max_cap::wire::Bytes;
 use max_cap::{Change, Contract, Duration, Rate, Update, Version};
 
@@ -14,6 +14,7 @@ const DELETE: Change = Change::Delete { remember: Duration::from_secs(60) };
 
 pub(crate) fn vectors() -> impl Iterator<Item = (&'static str, Vec<u8>)> {
     let lines = include_str!("../fixtures/wire-v1.txt").lines();
+    let lines = lines.chain(include_str!("../fixtures/wire-v1-extensions.txt").lines());
     lines.filter(|line| !line.is_empty() && !line.starts_with('#')).map(|line| {
         let (name, hex) = line.split_once(':').unwrap();
         let hex = hex.replace(' ', "");
@@ -30,12 +31,38 @@ pub(crate) fn promise(contract: Contract) -> Update<u32> {
     Update::new(7, VERSION, Change::Contract(contract))
 }
 
+fn marked(mut part: Part, coverage: Coverage) -> Message<u32, u32> {
+    part.coverage = coverage;
+    Message::Response { key: KEY, part, update: None }
+}
+
+#[test]
+fn a_mark_follows_the_entries_as_a_message_of_its_own() {
+    let entry = Message::Response {
+        key: KEY,
+        part: Part::new(0..0, 2, 2),
+        update: Some(promise(CONTRACT)),
+    };
+    assert_eq!(
+        read(&vector("packed-partial")),
+        Ok(vec![entry, marked(Part::new(0..2, 2, 2), Coverage::Partial)])
+    );
+}
+
 #[test]
 fn each_kind_of_message_has_its_published_bytes() {
     let key = KEY;
     let loaded = CONTRACT.with_load(Rate::from_thousandths(600));
     let long = CONTRACT.with_lifetime(Duration::from_secs(48 * 3_600));
+    let declined = |reason| Message::Decline { key, replica: 7, version: VERSION, reason };
     for (name, message) in [
+        ("renewal", Message::Query { key, resume: u16::MAX }),
+        ("outdated", declined(Decline::Outdated { forgotten_in: Duration::from_secs(60) })),
+        ("refused", declined(Decline::Refused)),
+        ("displaced", declined(Decline::Displaced)),
+        ("partial", marked(Part::new(1..2, 2, 2), Coverage::Partial)),
+        ("unreachable", marked(Part::new(0..0, 1, 2), Coverage::Unreachable)),
+        ("evicted", marked(Part::new(0..0, 1, 0), Coverage::Evicted)),
         ("query", Message::Query { key, resume: 3 }),
         ("clear-bit", Message::ClearBit { key }),
         ("ack", Message::Ack { key, replica: 7, version: VERSION }),

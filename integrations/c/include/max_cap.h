@@ -38,13 +38,13 @@
 #define MAX_CAP_ANY_DEPTH 65535
 
 // The 64-bit words in a `max_cap_balancer`. Later versions may need more.
-#define MAX_CAP_BALANCER_WORDS (36 + (20 * MAX_CAP_REPLICAS))
+#define MAX_CAP_BALANCER_WORDS (36 + (21 * MAX_CAP_REPLICAS))
 
 // The 64-bit words in a `max_cap_replica`. Later versions may need more.
 #define MAX_CAP_REPLICA_WORDS 40
 
 // The 64-bit words in a `max_cap_node`. Later versions may need more.
-#define MAX_CAP_NODE_WORDS (112 + (MAX_CAP_KEYS * ((72 + (21 * MAX_CAP_REPLICAS)) + (2 * MAX_CAP_NEIGHBOURS))))
+#define MAX_CAP_NODE_WORDS (184 + (MAX_CAP_KEYS * ((88 + (23 * MAX_CAP_REPLICAS)) + (2 * MAX_CAP_NEIGHBOURS))))
 
 // The shortest buffer that `max_cap_node_poll_datagram` takes.
 #define MAX_CAP_MIN_BUFFER 51
@@ -163,7 +163,7 @@ typedef struct {
   uint16_t cap_times_median;
   // Or believe none above this rate. Zero is no limit.
   max_cap_rate cap;
-  // Must be zero.
+  // Leave these as the defaults and the `_set_` functions have them.
   uint64_t reserved[4];
 } max_cap_balancer_config;
 
@@ -226,11 +226,8 @@ typedef struct {
   max_cap_duration update_period;
   // Must be higher after each restart: a boot counter, or seconds on a wall clock.
   uint32_t epoch;
-  // How much of its capacity an idle replica admits at once, and at least one request. Zero
-  // means one second.
-  max_cap_duration burst;
-  // Must be zero.
-  uint64_t reserved[3];
+  // Leave these as the defaults and the `_set_` functions have them.
+  uint64_t reserved[4];
 } max_cap_replica_config;
 
 // One of `MAX_CAP_CUT_OFF_*`: what keeps a key popular enough for its updates to come.
@@ -258,7 +255,7 @@ typedef struct {
   max_cap_duration popularity_interval;
   // Updates go at most this many hops from the authority. Zero is plain caching.
   uint16_t push_depth;
-  // Must be zero.
+  // Leave these as the defaults and the `_set_` functions have them.
   uint64_t reserved[4];
 } max_cap_node_config;
 
@@ -279,12 +276,15 @@ typedef uint64_t max_cap_key;
 // the node gives `IN_USE`.
 typedef max_cap_hop (*max_cap_next_hop)(void *context, max_cap_key key, max_cap_id *via);
 
+// One of `MAX_CAP_PUBLICATION_*`: what has become of your latest publication for a key.
+typedef uint32_t max_cap_publication;
+
 // One of `MAX_CAP_EVENT_*`. Ignore kinds that you do not know.
 typedef uint32_t max_cap_event_kind;
 
-// The end of the wait for a key.
+// The end of the wait for a key, or news of your publication for it.
 typedef struct {
-  // How it ended.
+  // What happened.
   max_cap_event_kind kind;
   // The key.
   max_cap_key key;
@@ -359,8 +359,27 @@ typedef struct {
 // The key has no replicas.
 #define MAX_CAP_EVENT_EMPTY 2
 
-// No answer came, and no contract is known.
+// The authority was not reached, and no contract is known.
 #define MAX_CAP_EVENT_TIMED_OUT 3
+
+// Your own publication was turned away further up, and `max_cap_node_publication` says why. This
+// ends no wait.
+#define MAX_CAP_EVENT_UNPUBLISHED 4
+
+// The next hop has not answered yet.
+#define MAX_CAP_PUBLICATION_PENDING 1
+
+// The next hop has it, and no node further up has turned it away so far.
+#define MAX_CAP_PUBLICATION_TAKEN 2
+
+// A newer version of the replica is held. After a restart, raise its epoch.
+#define MAX_CAP_PUBLICATION_OUTDATED 3
+
+// There is no room for it.
+#define MAX_CAP_PUBLICATION_REFUSED 4
+
+// It has lost its slot to a larger replica.
+#define MAX_CAP_PUBLICATION_DISPLACED 5
 
 // This node is the key's authority.
 #define MAX_CAP_HOP_AUTHORITY 1
@@ -451,6 +470,20 @@ max_cap_replica_config max_cap_replica_defaults(void);
 // The balancer's defaults, contracts of 300 s, six tries for a query, and second chance.
 max_cap_node_config max_cap_node_defaults(void);
 
+// Sets how much of its capacity an idle replica admits at once, which is at least one request.
+// The default is one second.
+max_cap_status max_cap_replica_config_set_burst(max_cap_replica_config *config,
+                                                max_cap_duration burst);
+
+// Sets the ceiling of the back-off. A next hop that does not answer gets one repeat in this time,
+// however many keys go through it. The default is 16 s, and the least is four times `retry_after`.
+max_cap_status max_cap_node_config_set_max_back_off(max_cap_node_config *config,
+                                                    max_cap_duration ceiling);
+
+// Sets how many of each key's slots stay with their replicas for as long as those are live. In
+// the others, a larger newcomer displaces the smallest. The default is 0.
+max_cap_status max_cap_node_config_set_incumbent_slots(max_cap_node_config *config, uint16_t slots);
+
 // Makes a node that knows no key yet. `size` is `sizeof *node`, and `seed` differs from peer to
 // peer. The node keeps `next_hop` and `context`, which may be null.
 //
@@ -496,11 +529,20 @@ max_cap_status max_cap_node_health_counters(max_cap_node *node,
                                             max_cap_health_counters *counters);
 
 // Sends a replica's update towards the authority of `key`; each hop repeats it until the next has
-// it. It may give `KEYS_FULL`, or what `max_cap_balancer_apply` gives.
+// answered. It may give `KEYS_FULL`, what `max_cap_balancer_apply` gives, or `REJECTED` if too much
+// is still to be sent: then publish it again after polling.
 max_cap_status max_cap_node_publish(max_cap_node *node,
                                     max_cap_key key,
                                     const max_cap_update *update,
                                     max_cap_instant now);
+
+// What has become of the last update that the node took from you for `key`, or `NONE`.
+max_cap_status max_cap_node_publication(max_cap_node *node,
+                                        max_cap_key key,
+                                        max_cap_publication *publication);
+
+// Writes 1 if the node may lack replicas of `key` because it cannot reach the authority, else 0.
+max_cap_status max_cap_node_is_partial(max_cap_node *node, max_cap_key key, uint8_t *is_partial);
 
 // Takes a datagram from the neighbour `from`. It may give `MALFORMED`.
 max_cap_status max_cap_node_handle_datagram(max_cap_node *node,
@@ -511,6 +553,9 @@ max_cap_status max_cap_node_handle_datagram(max_cap_node *node,
 
 // Repeats, repairs and gives up whatever is due. Calling it early does no harm.
 max_cap_status max_cap_node_handle_timeout(max_cap_node *node, max_cap_instant now);
+
+// Asks for whatever was missed while the node could not listen. Call it on waking.
+max_cap_status max_cap_node_handle_wake(max_cap_node *node, max_cap_instant now);
 
 // Asks again for every key's next hop. Call it when a neighbour has come, or routes have changed.
 max_cap_status max_cap_node_handle_route_change(max_cap_node *node, max_cap_instant now);

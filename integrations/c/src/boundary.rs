@@ -107,6 +107,12 @@ pub(crate) unsafe fn input<'a, T>(pointer: *const T) -> Result<&'a T> {
     check(pointer).map(|()| unsafe { &*pointer })
 }
 
+/// Changes an argument in place. Every bit pattern must be a valid `T`.
+pub(crate) unsafe fn edit<T>(pointer: *mut T, change: impl FnOnce(&mut T)) -> Status {
+    // SAFETY: it is neither null nor misaligned.
+    Status::of(|| check(pointer).map(|()| change(unsafe { &mut *pointer })))
+}
+
 /// Reads an array, which may be null if it is empty.
 pub(crate) unsafe fn inputs<'a, T>(first: *const T, len: usize) -> Result<&'a [T]> {
     if len == 0 {

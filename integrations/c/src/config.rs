@@ -1,13 +1,14 @@
 //! Settings. C starts from the defaults and changes fields; `init` checks them all.
 //!
-//! Each struct ends in reserved words that must be zero. A later setting takes one of them, with
-//! zero for the old behaviour, so no layout has to change.
+//! Each struct ends in reserved words, which hold the settings that have a function to set them.
+//! Zero is always the default, so no layout has to change.
 
 use core::num::{NonZeroU8, NonZeroU16, NonZeroU64};
 
 use max_cap::cup::{Config, CutOff};
-use max_cap::{Cap, Demand, Health, Policy, Rate, ReplicaConfig, Sample};
+use max_cap::{Cap, Demand, Duration, Health, Policy, Rate, ReplicaConfig, Sample};
 
+use crate::boundary::edit;
 use crate::status::{Result, Status, in_range};
 use crate::units::{max_cap_duration, max_cap_rate, max_cap_share};
 
@@ -58,7 +59,7 @@ pub struct max_cap_balancer_config {
     pub cap_times_median: u16,
     /// Or believe none above this rate. Zero is no limit.
     pub cap: max_cap_rate,
-    /// Must be zero.
+    /// Leave these as the defaults and the `_set_` functions have them.
     pub reserved: [u64; 4],
 }
 
@@ -74,11 +75,8 @@ pub struct max_cap_replica_config {
     pub update_period: max_cap_duration,
     /// Must be higher after each restart: a boot counter, or seconds on a wall clock.
     pub epoch: u32,
-    /// How much of its capacity an idle replica admits at once, and at least one request. Zero
-    /// means one second.
-    pub burst: max_cap_duration,
-    /// Must be zero.
-    pub reserved: [u64; 3],
+    /// Leave these as the defaults and the `_set_` functions have them.
+    pub reserved: [u64; 4],
 }
 
 /// One of `MAX_CAP_CUT_OFF_*`: what keeps a key popular enough for its updates to come.
@@ -119,7 +117,7 @@ pub struct max_cap_node_config {
     pub popularity_interval: max_cap_duration,
     /// Updates go at most this many hops from the authority. Zero is plain caching.
     pub push_depth: u16,
-    /// Must be zero.
+    /// Leave these as the defaults and the `_set_` functions have them.
     pub reserved: [u64; 4],
 }
 
@@ -151,8 +149,7 @@ pub extern "C" fn max_cap_replica_defaults() -> max_cap_replica_config {
         lifetime: config.lifetime.into(),
         update_period: config.update_period.into(),
         epoch: config.epoch,
-        burst: config.burst.into(),
-        reserved: [0; 3],
+        reserved: [0; 4],
     }
 }
 
@@ -173,6 +170,36 @@ pub extern "C" fn max_cap_node_defaults() -> max_cap_node_config {
         push_depth: MAX_CAP_ANY_DEPTH,
         reserved: [0; 4],
     }
+}
+
+/// Sets how much of its capacity an idle replica admits at once, which is at least one request.
+/// The default is one second.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_config_set_burst(
+    config: *mut max_cap_replica_config,
+    burst: max_cap_duration,
+) -> Status {
+    unsafe { edit(config, |config| config.reserved[0] = burst.micros.max(1)) }
+}
+
+/// Sets the ceiling of the back-off. A next hop that does not answer gets one repeat in this time,
+/// however many keys go through it. The default is 16 s, and the least is four times `retry_after`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_node_config_set_max_back_off(
+    config: *mut max_cap_node_config,
+    ceiling: max_cap_duration,
+) -> Status {
+    unsafe { edit(config, |config| config.reserved[0] = ceiling.micros.max(1)) }
+}
+
+/// Sets how many of each key's slots stay with their replicas for as long as those are live. In
+/// the others, a larger newcomer displaces the smallest. The default is 0.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_node_config_set_incumbent_slots(
+    config: *mut max_cap_node_config,
+    slots: u16,
+) -> Status {
+    unsafe { edit(config, |config| config.reserved[1] = slots.into()) }
 }
 
 impl TryFrom<max_cap_policy> for Policy {
@@ -218,16 +245,15 @@ impl TryFrom<&max_cap_replica_config> for ReplicaConfig {
     type Error = Status;
 
     fn try_from(given: &max_cap_replica_config) -> Result<Self> {
-        all_zero(&given.reserved)?;
+        let [burst, ref unused @ ..] = given.reserved;
+        all_zero(unused)?;
         let mut config = Self::new(given.policy.try_into()?);
         // A struct that was zeroed, not defaulted, would issue contracts that are dead on arrival.
         in_range::<NonZeroU64, _>(given.lifetime.micros)?;
         config.lifetime = given.lifetime.into();
         config.update_period = given.update_period.into();
         config.epoch = given.epoch;
-        if given.burst.micros > 0 {
-            config.burst = given.burst.into();
-        }
+        config.burst = span_or(burst, config.burst);
         Ok(config)
     }
 }
@@ -236,8 +262,11 @@ impl TryFrom<&max_cap_node_config> for Config {
     type Error = Status;
 
     fn try_from(given: &max_cap_node_config) -> Result<Self> {
-        all_zero(&given.reserved)?;
+        let [max_back_off, incumbent_slots, ref unused @ ..] = given.reserved;
+        all_zero(unused)?;
         let mut config = Self::new(given.balancer.policy.try_into()?);
+        config.max_back_off = span_or(max_back_off, config.max_back_off);
+        config.incumbent_slots = in_range(incumbent_slots)?;
         config.lifetime = given.lifetime.into();
         config.max_lifetime = given.max_lifetime.into();
         config.max_transit = given.max_transit.into();
@@ -259,6 +288,10 @@ impl TryFrom<&max_cap_node_config> for Config {
 /// The field is wider than its range, so that C does not silently cut 300 to 44.
 pub(crate) fn count(number: u32) -> Result<NonZeroU8> {
     in_range(in_range::<u8, _>(number)?)
+}
+
+fn span_or(micros: u64, default: Duration) -> Duration {
+    if micros == 0 { default } else { Duration::from_micros(micros) }
 }
 
 fn all_zero(reserved: &[u64]) -> Result {

@@ -17,14 +17,14 @@ pub(crate) const MAX_CAP_KEYS: usize = capacity(option_env!("MAX_CAP_KEYS"), 4);
 pub(crate) const MAX_CAP_NEIGHBOURS: usize = capacity(option_env!("MAX_CAP_NEIGHBOURS"), 8);
 
 /// The 64-bit words in a `max_cap_balancer`. Later versions may need more.
-pub const MAX_CAP_BALANCER_WORDS: usize = 36 + 20 * MAX_CAP_REPLICAS;
+pub const MAX_CAP_BALANCER_WORDS: usize = 36 + 21 * MAX_CAP_REPLICAS;
 
 /// The 64-bit words in a `max_cap_replica`. Later versions may need more.
 pub const MAX_CAP_REPLICA_WORDS: usize = 40;
 
 /// The 64-bit words in a `max_cap_node`. Later versions may need more.
 pub const MAX_CAP_NODE_WORDS: usize =
-    112 + MAX_CAP_KEYS * (72 + 21 * MAX_CAP_REPLICAS + 2 * MAX_CAP_NEIGHBOURS);
+    184 + MAX_CAP_KEYS * (88 + 23 * MAX_CAP_REPLICAS + 2 * MAX_CAP_NEIGHBOURS);
 
 /// The requesting side for one key, with no protocol: contracts in, picks out.
 #[repr(C)]

@@ -3,7 +3,7 @@
 use core::ffi::{c_char, c_void};
 use core::iter;
 
-use max_cap::cup::{Event, Lookup, Node, Unverified};
+use max_cap::cup::{Event, Lookup, Node, Publication, Unverified};
 use max_cap::{Health, Instant, wire};
 use rand_xoshiro::rand_core::SeedableRng;
 
@@ -26,14 +26,30 @@ pub type max_cap_event_kind = u32;
 pub const MAX_CAP_EVENT_ANSWERED: max_cap_event_kind = 1;
 /// The key has no replicas.
 pub const MAX_CAP_EVENT_EMPTY: max_cap_event_kind = 2;
-/// No answer came, and no contract is known.
+/// The authority was not reached, and no contract is known.
 pub const MAX_CAP_EVENT_TIMED_OUT: max_cap_event_kind = 3;
+/// Your own publication was turned away further up, and `max_cap_node_publication` says why. This
+/// ends no wait.
+pub const MAX_CAP_EVENT_UNPUBLISHED: max_cap_event_kind = 4;
 
-/// The end of the wait for a key.
+/// One of `MAX_CAP_PUBLICATION_*`: what has become of your latest publication for a key.
+pub type max_cap_publication = u32;
+/// The next hop has not answered yet.
+pub const MAX_CAP_PUBLICATION_PENDING: max_cap_publication = 1;
+/// The next hop has it, and no node further up has turned it away so far.
+pub const MAX_CAP_PUBLICATION_TAKEN: max_cap_publication = 2;
+/// A newer version of the replica is held. After a restart, raise its epoch.
+pub const MAX_CAP_PUBLICATION_OUTDATED: max_cap_publication = 3;
+/// There is no room for it.
+pub const MAX_CAP_PUBLICATION_REFUSED: max_cap_publication = 4;
+/// It has lost its slot to a larger replica.
+pub const MAX_CAP_PUBLICATION_DISPLACED: max_cap_publication = 5;
+
+/// The end of the wait for a key, or news of your publication for it.
 #[repr(C)]
 #[derive(Clone, Copy, Debug)]
 pub struct max_cap_event {
-    /// How it ended.
+    /// What happened.
     pub kind: max_cap_event_kind,
     /// The key.
     pub key: max_cap_key,
@@ -187,7 +203,8 @@ pub unsafe extern "C" fn max_cap_node_health_counters(
 }
 
 /// Sends a replica's update towards the authority of `key`; each hop repeats it until the next has
-/// it. It may give `KEYS_FULL`, or what `max_cap_balancer_apply` gives.
+/// answered. It may give `KEYS_FULL`, what `max_cap_balancer_apply` gives, or `REJECTED` if too much
+/// is still to be sent: then publish it again after polling.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn max_cap_node_publish(
     node: *mut max_cap_node,
@@ -200,6 +217,33 @@ pub unsafe extern "C" fn max_cap_node_publish(
             Ok(cup.publish(key, input(update)?.try_into()?, now.into(), routes)?)
         })
     }
+}
+
+/// What has become of the last update that the node took from you for `key`, or `NONE`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_node_publication(
+    node: *mut max_cap_node,
+    key: max_cap_key,
+    publication: *mut max_cap_publication,
+) -> Status {
+    let code = |status| match status {
+        Publication::Pending => MAX_CAP_PUBLICATION_PENDING,
+        Publication::Taken => MAX_CAP_PUBLICATION_TAKEN,
+        Publication::Outdated => MAX_CAP_PUBLICATION_OUTDATED,
+        Publication::Displaced => MAX_CAP_PUBLICATION_DISPLACED,
+        _ => MAX_CAP_PUBLICATION_REFUSED,
+    };
+    unsafe { with(node, |this| give(publication, || this.cup.publication(&key).map(code))) }
+}
+
+/// Writes 1 if the node may lack replicas of `key` because it cannot reach the authority, else 0.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_node_is_partial(
+    node: *mut max_cap_node,
+    key: max_cap_key,
+    is_partial: *mut u8,
+) -> Status {
+    unsafe { with(node, |this| give(is_partial, || Some(this.cup.is_partial(&key).into()))) }
 }
 
 /// Takes a datagram from the neighbour `from`. It may give `MALFORMED`.
@@ -227,6 +271,20 @@ pub unsafe extern "C" fn max_cap_node_handle_timeout(
     unsafe {
         routed(node, |cup, routes| {
             cup.handle_timeout(now.into(), routes);
+            Ok(())
+        })
+    }
+}
+
+/// Asks for whatever was missed while the node could not listen. Call it on waking.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_node_handle_wake(
+    node: *mut max_cap_node,
+    now: max_cap_instant,
+) -> Status {
+    unsafe {
+        routed(node, |cup, routes| {
+            cup.handle_wake(now.into(), routes);
             Ok(())
         })
     }
@@ -297,6 +355,7 @@ pub unsafe extern "C" fn max_cap_node_poll_event(
         Event::Answered(key) => Some(max_cap_event { kind: MAX_CAP_EVENT_ANSWERED, key }),
         Event::Empty(key) => Some(max_cap_event { kind: MAX_CAP_EVENT_EMPTY, key }),
         Event::TimedOut(key) => Some(max_cap_event { kind: MAX_CAP_EVENT_TIMED_OUT, key }),
+        Event::Unpublished(key) => Some(max_cap_event { kind: MAX_CAP_EVENT_UNPUBLISHED, key }),
         _ => None,
     };
     unsafe {

@@ -85,6 +85,18 @@ fn every_node_setting_reaches_the_core() {
     assert_eq!(spans, [1, 2, 3, 4, 5].map(Duration::from_secs));
     assert_eq!((config.query_attempts.get(), config.push_depth), (7, Some(9)));
     assert_eq!(config.cut_off, CutOff::Linear(Rate::per_second(8)));
+
+    let mut given = max_cap_node_defaults();
+    unsafe {
+        assert_eq!(
+            max_cap_node_config_set_max_back_off(&mut given, max_cap_seconds(6)),
+            Status::Ok
+        );
+        assert_eq!(max_cap_node_config_set_incumbent_slots(&mut given, 3), Status::Ok);
+        assert_eq!(max_cap_node_config_set_incumbent_slots(null_mut(), 3), Status::NullPointer);
+    }
+    let config = Config::try_from(&given).unwrap();
+    assert_eq!((config.max_back_off, config.incumbent_slots), (Duration::from_secs(6), 3));
 }
 
 #[test]

@@ -108,6 +108,45 @@ static void an_unanswered_query_times_out(void) {
   expect_event(MAX_CAP_EVENT_TIMED_OUT);
 }
 
+static void a_node_that_is_cut_off_says_that_its_answer_is_partial(void) {
+  uint8_t is_partial;
+  publish(LEAF, 7);
+  GIVES(PENDING, max_cap_node_request(nodes[LEAF], KEY, START));
+  for (uint64_t second = 1; second <= 19; second++) {
+    OK(max_cap_node_is_partial(nodes[LEAF], KEY, &is_partial));
+    CHECK(!is_partial);
+    OK(max_cap_node_handle_timeout(nodes[LEAF], at(second)));
+  }
+  expect_event(MAX_CAP_EVENT_ANSWERED);
+  OK(max_cap_node_request(nodes[LEAF], KEY, at(19)));
+  OK(max_cap_node_is_partial(nodes[LEAF], KEY, &is_partial));
+  CHECK(is_partial);
+}
+
+static void a_node_that_wakes_asks_again(void) {
+  publish(ROOT, 7);
+  ask(MAX_CAP_MIN_BUFFER);
+  OK(max_cap_node_handle_wake(nodes[LEAF], at(5)));
+  CHECK(carry(LEAF, MAX_CAP_MIN_BUFFER, at(5)) == 1);
+}
+
+static void a_displaced_replica_is_told(void) {
+  max_cap_publication status;
+  GIVES(NONE, max_cap_node_publication(nodes[LEAF], KEY, &status));
+  const max_cap_update small = offer(UINT64_MAX, 1, 1);
+  OK(max_cap_node_publish(nodes[LEAF], KEY, &small, START));
+  carry(LEAF, MAX_CAP_MIN_BUFFER, START);
+  carry(ROOT, MAX_CAP_MIN_BUFFER, START);
+  OK(max_cap_node_publication(nodes[LEAF], KEY, &status));
+  CHECK(status == MAX_CAP_PUBLICATION_TAKEN);
+
+  for (max_cap_id id = 0; id < MAX_CAP_REPLICAS; id++) publish(ROOT, id);
+  carry(ROOT, MAX_CAP_MIN_BUFFER, START);
+  expect_event(MAX_CAP_EVENT_UNPUBLISHED);
+  OK(max_cap_node_publication(nodes[LEAF], KEY, &status));
+  CHECK(status == MAX_CAP_PUBLICATION_DISPLACED);
+}
+
 static void a_publication_waits_for_a_route(void) {
   max_cap_id id;
   routes[LEAF].hop = MAX_CAP_HOP_UNKNOWN;
@@ -181,6 +220,9 @@ int main(void) {
       a_node_counts_the_ejections_of_each_key,
       a_key_with_no_replicas_is_empty,
       an_unanswered_query_times_out,
+      a_node_that_is_cut_off_says_that_its_answer_is_partial,
+      a_node_that_wakes_asks_again,
+      a_displaced_replica_is_told,
       a_publication_waits_for_a_route,
       updates_flow_until_the_neighbour_is_down,
       reported_failures_eject,

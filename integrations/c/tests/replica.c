@@ -53,9 +53,8 @@ static void it_admits_bytes_up_to_its_burst(void) {
   max_cap_replica_config config = max_cap_replica_defaults();
   max_cap_replica replica;
   max_cap_duration wait;
-  // A zero burst is what a program from before that setting has.
   for (uint64_t seconds = 0; seconds <= 3; seconds += 3) {
-    config.burst = max_cap_seconds(seconds);
+    if (seconds) OK(max_cap_replica_config_set_burst(&config, max_cap_seconds(seconds)));
     OK(max_cap_replica_init(&replica, sizeof replica, &config, 7, max_cap_per_second(2000), START));
     int admitted = 0;
     while (max_cap_replica_admit_cost(&replica, packet, START, &wait) == MAX_CAP_STATUS_OK) admitted++;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use max_cap::{Health, Policy, ReplicaConfig, cup};
 
 use crate::error::Error;
-use crate::limits::MAX_LIFETIME;
+use crate::limits::{MAX_LIFETIME, REPLICAS_PER_KEY};
 
 /// How a [`Behaviour`](crate::Behaviour) behaves. The peers of one network should agree on it.
 ///
@@ -62,6 +62,8 @@ impl Config {
         config.max_lifetime = MAX_LIFETIME.into();
         // A delete can end one tolerance early, and the contract that it hides one tolerance late.
         config.max_transit = (2 * self.clock_tolerance).into();
+        // Identities are free here, so false claims must not be able to displace every provider.
+        config.incumbent_slots = (REPLICAS_PER_KEY / 2) as u16;
         config
     }
 

@@ -23,10 +23,17 @@ pub(super) struct Packet {
 #[derive(Clone, Debug)]
 pub(super) enum Input {
     Packet(Box<Packet>),
-    Datagram { from: NodeId, bytes: Box<[u8]> },
+    Datagram {
+        from: NodeId,
+        bytes: Box<[u8]>,
+    },
     Timer,
+    /// Its link has finished sending.
+    LinkFree,
     Publish(KeyId, Box<Update<u32>>),
     RouteChange,
+    Sleep,
+    Wake,
     NeighbourDown(NodeId),
 }
 
@@ -48,6 +55,8 @@ pub(super) enum Event {
     ExtraneousLoad,
     ReplicaChurn,
     Turnover(Move),
+    /// The node in this place falls asleep, or wakes.
+    Sleep(NodeId, bool),
     End,
 }
 

@@ -12,6 +12,8 @@ pub(super) struct Network<'a> {
     links: &'a Links,
     /// The delay of every message, if none is ever late, lost or repeated.
     pub(super) flawless: Option<Duration>,
+    /// How long each datagram keeps its sender's link busy.
+    pub(super) airtime: Duration,
     /// With a latency matrix, each node's row in it.
     hosts: Vec<usize>,
     /// With outages, whether each node has them.
@@ -26,7 +28,8 @@ impl<'a> Network<'a> {
         let faultless = (links.jitter, links.loss, links.duplication)
             == (Duration::ZERO, Share::ZERO, Share::ZERO)
             && links.partitions.is_empty()
-            && links.outages.is_empty();
+            && links.outages.is_empty()
+            && links.airtime == Duration::ZERO;
         let flawless = match links.latency {
             Latency::Fixed(delay) if faultless => Some(delay),
             _ => None,
@@ -36,6 +39,7 @@ impl<'a> Network<'a> {
         Self {
             links,
             flawless,
+            airtime: links.airtime,
             hosts: Vec::new(),
             has_outages: Vec::new(),
             placing,
@@ -85,7 +89,7 @@ impl<'a> Network<'a> {
         let is_cut = is_parted || self.is_down(from, elapsed) || self.is_down(to, elapsed);
         let count =
             if is_cut || self.happens(loss) { 0 } else { 1 + self.happens(duplication) as u8 };
-        let delay = self.one_way(from, to);
+        let delay = self.one_way(from, to) + self.airtime;
         (0..count).map(move |_| {
             delay + Duration::from_micros(self.chance.random_range(0..=jitter.as_micros()))
         })
@@ -100,9 +104,10 @@ fn half(span: Duration) -> Duration {
     Duration::from_micros(span.as_micros() / 2)
 }
 
-/// The mean delay of one hop, jitter included.
+/// The mean delay of one hop, jitter and airtime included.
 pub(super) fn mean_hop_delay(links: &Links) -> Duration {
     half(links.jitter)
+        + links.airtime
         + match &links.latency {
             Latency::Fixed(delay) => *delay,
             Latency::Matrix(matrix) => {

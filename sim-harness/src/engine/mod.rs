@@ -7,6 +7,7 @@ mod links;
 mod peers;
 mod replicas;
 mod requests;
+mod sleep;
 mod totals;
 mod turnover;
 mod world;
@@ -75,6 +76,7 @@ impl Engine<'_> {
         if let Some(churn) = self.setup.churn {
             self.schedule(churn.start, Event::ReplicaChurn);
         }
+        sleep::begin(self.setup, &mut self.scene.world);
         self.schedule_request();
     }
 
@@ -115,6 +117,9 @@ impl Engine<'_> {
                 if let Some(node) = self.membership.make(kind, &mut self.scene) {
                     self.requests.abandon(node, &mut self.scene.world);
                 }
+            }
+            Event::Sleep(node, falls_asleep) => {
+                sleep::switch(self.setup, node, falls_asleep, peers.as_mut(), world)
             }
             Event::End => self.has_ended = true,
         }

@@ -3,7 +3,9 @@
 //! The core's sizes are fixed when it is compiled, so a few are built in, behind one trait.
 
 use max_cap::cup::{self, Cache, Config, Lookup, Node, Unverified};
-use max_cap::{Contract, Health, HealthCounters, HealthModel, Instant, NoHealth, Outcome};
+use max_cap::{
+    Contract, Duration, Health, HealthCounters, HealthModel, Instant, NoHealth, Outcome,
+};
 
 use super::agenda::{Event, Input, Packet};
 use super::world::World;
@@ -56,7 +58,7 @@ pub(super) trait Peers {
     fn start(&mut self, node: NodeId, config: Config, world: &mut World<'_>);
     /// Stops a node, and adds its counters to the totals.
     fn stop(&mut self, node: NodeId, world: &mut World<'_>);
-    fn is_up(&self, node: NodeId) -> bool;
+    fn is_awake(&self, node: NodeId) -> bool;
     /// Delivers the lane's packets until a wait ends or another event is due.
     fn deliver(&mut self, world: &mut World<'_>);
     fn handle(&mut self, node: NodeId, input: Input, world: &mut World<'_>);
@@ -138,8 +140,17 @@ impl<const R: usize, H: Learner> Picker for Cache<u32, R, H> {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Presence {
+    Awake,
+    Asleep,
+    Gone,
+}
+
 struct Peer<const K: usize, const R: usize, H: Learner> {
-    is_up: bool,
+    presence: Presence,
+    /// Whether its link is still busy with the last datagram.
+    is_sending: bool,
     /// When the earliest timer that is in the agenda is due.
     timer: Instant,
     node: Node<KeyId, u32, K, R, NEIGHBOURS, Unverified, H>,
@@ -175,15 +186,18 @@ impl<const K: usize, const R: usize, H: Learner> Fleet<K, R, H> {
     #[inline(never)]
     fn flush(&mut self, id: NodeId, world: &mut World<'_>) {
         let (peer, buffer) = (&mut self.peers[id as usize], &mut self.buffer);
-        if buffer.is_empty() {
-            while let Some(transmit) = peer.node.poll_transmit(world.now) {
+        while !peer.is_sending && peer.presence == Presence::Awake {
+            if buffer.is_empty() {
+                let Some(transmit) = peer.node.poll_transmit(world.now) else { break };
                 world.send(id, transmit);
-            }
-        } else {
-            while let Some((to, bytes)) =
-                peer.node.poll_datagram(world.now, buffer).expect("64 bytes hold any message")
-            {
+            } else {
+                let polled = peer.node.poll_datagram(world.now, buffer);
+                let Some((to, bytes)) = polled.expect("64 bytes hold any message") else { break };
                 world.send_datagram(id, to, bytes);
+            }
+            if world.network.airtime > Duration::ZERO {
+                peer.is_sending = true;
+                world.schedule_in(world.network.airtime, Event::Node(id, Input::LinkFree));
             }
         }
         peer.follow_up(id, world);
@@ -202,7 +216,7 @@ impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
 
     fn start(&mut self, id: NodeId, config: Config, world: &mut World<'_>) {
         let node = Node::with(config, id.into(), Unverified::new(), self.health);
-        let peer = Peer { is_up: true, timer: Instant::MAX, node };
+        let peer = Peer { presence: Presence::Awake, is_sending: false, timer: Instant::MAX, node };
         match self.peers.get_mut(id as usize) {
             Some(used) => *used = peer,
             None => self.peers.push(peer),
@@ -213,14 +227,14 @@ impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
 
     fn stop(&mut self, id: NodeId, world: &mut World<'_>) {
         let peer = &mut self.peers[id as usize];
-        peer.is_up = false;
+        peer.presence = Presence::Gone;
         for (name, count) in peer.node.counters().iter().filter(|&(_, count)| count > 0) {
             *world.totals.counters.entry(name.into()).or_default() += u64::from(count);
         }
     }
 
-    fn is_up(&self, id: NodeId) -> bool {
-        self.peers[id as usize].is_up
+    fn is_awake(&self, id: NodeId) -> bool {
+        self.peers[id as usize].presence == Presence::Awake
     }
 
     fn deliver(&mut self, world: &mut World<'_>) {
@@ -230,7 +244,7 @@ impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
         {
             world.advance(arrives, to);
             let peer = &mut self.peers[to as usize];
-            if peer.is_up {
+            if peer.presence == Presence::Awake {
                 peer.node.handle_message(from, message, arrives, &world.routes(to));
                 while let Some(transmit) = peer.node.poll_transmit(arrives) {
                     world.send_by_lane(to, transmit, arrives + delay);
@@ -241,10 +255,13 @@ impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
     }
 
     fn handle(&mut self, id: NodeId, input: Input, world: &mut World<'_>) {
-        let (Peer { is_up: true, timer, node }, now) = (&mut self.peers[id as usize], world.now)
-        else {
+        let (Peer { presence, is_sending, timer, node }, now) =
+            (&mut self.peers[id as usize], world.now);
+        // A sleeper's host still knows what it published, and which neighbours have gone.
+        let is_missed = matches!(input, Input::Packet(_) | Input::Datagram { .. } | Input::Timer);
+        if *presence == Presence::Gone || (*presence == Presence::Asleep && is_missed) {
             return;
-        };
+        }
         let routes = world.routes(id);
         // The node counts whatever it refuses.
         match input {
@@ -253,6 +270,12 @@ impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
             Input::Publish(key, update) => _ = node.publish(key, *update, now, &routes),
             Input::RouteChange => node.handle_route_change(now, &routes),
             Input::NeighbourDown(neighbour) => node.handle_neighbour_down(neighbour, now, &routes),
+            Input::LinkFree => *is_sending = false,
+            Input::Sleep => *presence = Presence::Asleep,
+            Input::Wake => {
+                (*presence, *timer) = (Presence::Awake, Instant::MAX);
+                node.handle_wake(now, &routes);
+            }
             Input::Timer if *timer != now => return,
             Input::Timer => {
                 *timer = Instant::MAX;
@@ -276,7 +299,8 @@ impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
     }
 
     fn cache(&mut self, id: NodeId, key: KeyId) -> Option<&mut dyn Picker> {
-        let peer = Some(&mut self.peers[id as usize]).filter(|peer| peer.is_up)?;
+        let peer =
+            Some(&mut self.peers[id as usize]).filter(|peer| peer.presence != Presence::Gone)?;
         Some(peer.node.cache(&key)?)
     }
 }

@@ -6,6 +6,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 
 use super::agenda::{Event, Input};
 use super::peers::Peers;
+use super::sleep::any_awake;
 use super::world::World;
 use crate::allocator::ReplicaId;
 use crate::overlay::NodeId;
@@ -182,11 +183,12 @@ impl<'a> Replicas<'a> {
         }
     }
 
-    /// A replica outlives the node through which it spoke, and turns to another.
+    /// A replica outlives the node through which it published, and never sleeps: it turns to another.
     fn publish(&mut self, update: Update<u32>, peers: &mut dyn Peers, world: &mut World<'_>) {
         for (key, host) in (0..).zip(&mut self.seats[update.replica as usize].hosts) {
-            if !peers.is_up(*host) {
-                *host = any_live(world, &mut self.hosts);
+            if !peers.is_awake(*host) {
+                let awake = any_awake(&world.live, peers, &mut self.hosts);
+                *host = awake.unwrap_or_else(|| any_live(world, &mut self.hosts));
             }
             peers.handle(*host, Input::Publish(key, Box::new(update)), world);
         }

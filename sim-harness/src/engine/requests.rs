@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use max_cap::{Contract, Instant, Outcome, RetryBudget, cup};
-use rand::RngExt;
 
 use super::agenda::{Attempt, Event};
 use super::peers::Peers;
 use super::replicas::Replicas;
+use super::sleep::any_awake;
 use super::world::World;
 use crate::allocator::{Allocator, ReplicaId, Request, rival};
 use crate::overlay::NodeId;
@@ -81,7 +81,11 @@ impl<'a> Requests<'a> {
         world.totals.requests += 1;
         world.totals.pending += world.agenda.len() as u64;
         let dispatchers = self.setup.dispatchers.unwrap_or(usize::MAX).min(world.live.len());
-        let node = world.live[self.dispatch.random_range(0..dispatchers)];
+        let Some(node) = any_awake(&world.live[..dispatchers], &*scene.peers, &mut self.dispatch)
+        else {
+            world.totals.lost += 1;
+            return;
+        };
         let is_ready = match self.chooser {
             Chooser::Central(_) => Ok(true),
             _ => scene.peers.request(node, key, world),

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 #[serde(default)]
 #[non_exhaustive]
 pub struct Traffic {
-    /// Queries.
+    /// Queries, and renewals of interest.
     pub query: u64,
     /// Parts of responses.
     pub response: u64,
@@ -20,7 +20,7 @@ pub struct Traffic {
     pub update: u64,
     /// Updates on their way up to the authority.
     pub publish: u64,
-    /// Acknowledgements of those.
+    /// The answers to those: taken or declined.
     pub ack: u64,
     /// Clear-Bits.
     pub clear_bit: u64,
@@ -34,7 +34,7 @@ impl Traffic {
             Message::Query { .. } => self.query += 1,
             Message::Response { .. } => self.response += 1,
             Message::Publish { .. } => self.publish += 1,
-            Message::Ack { .. } => self.ack += 1,
+            Message::Ack { .. } | Message::Decline { .. } => self.ack += 1,
             _ => self.clear_bit += 1,
         }
     }

@@ -115,6 +115,7 @@ fn config(setup: &Setup, world: &World<'_>) -> Config {
     config.lifetime = setup.replica.lifetime;
     config.max_lifetime = config.max_lifetime.max(config.lifetime);
     config.cut_off = setup.cut_off;
+    config.max_back_off = setup.max_back_off;
     config.push_depth = setup.push_depth;
     config.retry_after =
         config.retry_after.max(Duration::from_micros(world.longest_route.as_micros() / 2));

@@ -25,6 +25,7 @@ macro_rules! built_in {
 pub(crate) const BUILT_IN: &[(&str, &str)] = built_in![
     "cup-vs-caching",
     "hostile-network",
+    "radio-mesh",
     "paper/inv-load",
     "paper/poisson",
     "paper/load-sweep",

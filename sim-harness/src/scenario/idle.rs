@@ -44,6 +44,7 @@ impl Setup {
             (&[OUTAGES.name], self.links.outages.iter().any(|span| span.start < self.duration), late),
             (&[OUTAGE_SHARE.name], !self.links.outages.is_empty(), "without `outages`"),
             (&[CRASH_AUTHORITY.name], turnover.crash_authority.is_none_or(|at| at < self.duration), late),
+            (&[ASLEEP_FOR.name, AWAKE_FOR.name], self.sleep.is_some(), "without `sleepers`"),
             (&[TAKEOVER.name], crashes, "without crashes"),
             (&[CUT_OFF_RATE.name], rated, "except on linear and logarithmic cut-off"),
             (&[PUSH_DEPTH.name], self.scenario.value(CUT_OFF) != CutOffName::PlainCaching, "on plain caching"),

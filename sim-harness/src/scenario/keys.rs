@@ -138,6 +138,14 @@ settings! {
     LOSS "loss" <SHARE>: Share = "0";
     /// The share of overlay messages that arrive twice
     DUPLICATION "duplication" <SHARE>: Share = "0";
+    /// The datagrams a second that each peer can send; by default any number
+    LINK_RATE "link-rate" <RATE>: Rate;
+    /// The share of the peers that sleep in turns. A sleeping peer hears, relays and asks nothing
+    SLEEPERS "sleepers" <SHARE>: Share = "0";
+    /// How long a sleeper sleeps
+    ASLEEP_FOR "asleep-for" <TIME>: Duration = "60s";
+    /// How long it is awake in between
+    AWAKE_FOR "awake-for" <TIME>: Duration = "240s";
     /// When the two halves of the CAN cannot reach each other, such as 600s..660s
     PARTITIONS "partitions" <SPANS>: Vec<Range<Duration>>;
     /// When peers' own links are down, for requests and overlay messages, such as 600s..600.2s
@@ -165,6 +173,8 @@ settings! {
     CUT_OFF_RATE "cut-off-rate" <RATE>: Rate = "0.01";
     /// Updates go at most this many hops from the authority
     PUSH_DEPTH "push-depth" <HOPS>: Count<0, 65_535>;
+    /// The longest that a node waits before it tries a silent neighbour again
+    MAX_BACK_OFF "max-back-off" <TIME>: Duration = "16s";
     /// Sends every message through the wire format, and counts bytes
     WIRE "wire" <BOOL>: bool = "false";
     /// The longest datagram, in bytes

@@ -47,6 +47,8 @@ pub(crate) struct Setup {
     pub(crate) dimensions: usize,
     pub(crate) links: Links,
     pub(crate) turnover: Turnover,
+    pub(crate) sleep: Option<Sleep>,
+    pub(crate) max_back_off: Duration,
     pub(crate) cut_off: CutOff,
     pub(crate) push_depth: Option<u16>,
 }
@@ -73,6 +75,8 @@ pub(crate) struct Links {
     pub(crate) loss: Share,
     pub(crate) duplication: Share,
     pub(crate) partitions: Vec<Range<Duration>>,
+    /// How long each datagram keeps its sender's link busy.
+    pub(crate) airtime: Duration,
     /// When the links of `outage_share` of the nodes are down.
     pub(crate) outages: Vec<Range<Duration>>,
     pub(crate) outage_share: Share,
@@ -88,6 +92,14 @@ pub(crate) struct Turnover {
     pub(crate) crashes: Share,
     pub(crate) crash_authority: Option<Duration>,
     pub(crate) takeover: Duration,
+}
+
+/// Nodes that sleep and wake in turns.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sleep {
+    pub(crate) share: Share,
+    pub(crate) asleep_for: Duration,
+    pub(crate) awake_for: Duration,
 }
 
 impl Setup {
@@ -129,6 +141,8 @@ impl Setup {
                 crash_authority: scenario.optional(keys::CRASH_AUTHORITY),
                 takeover: scenario.value(keys::TAKEOVER),
             },
+            sleep: sleep(scenario)?,
+            max_back_off: scenario.value(keys::MAX_BACK_OFF),
             cut_off,
             push_depth,
         };
@@ -215,6 +229,8 @@ fn everyone(
 }
 
 fn links(scenario: &Scenario, files: &mut Files) -> Result<Links> {
+    let rate = scenario.optional(keys::LINK_RATE).map(Rate::as_thousandths);
+    require(rate != Some(0), "link-rate must be above zero")?;
     Ok(Links {
         latency: match scenario.value(keys::LATENCY) {
             LatencySource::Fixed(delay) => Latency::Fixed(delay),
@@ -224,10 +240,20 @@ fn links(scenario: &Scenario, files: &mut Files) -> Result<Links> {
         loss: scenario.value(keys::LOSS),
         duplication: scenario.value(keys::DUPLICATION),
         partitions: scenario.optional(keys::PARTITIONS).unwrap_or_default(),
+        airtime: Duration::from_micros(rate.map_or(0, |rate| 1_000_000_000u64.div_ceil(rate))),
         outages: scenario.optional(keys::OUTAGES).unwrap_or_default(),
         outage_share: scenario.value(keys::OUTAGE_SHARE),
         datagram: scenario.value(keys::WIRE).then(|| scenario.value(keys::DATAGRAM).0 as usize),
     })
+}
+
+fn sleep(scenario: &Scenario) -> Result<Option<Sleep>> {
+    let (asleep_for, awake_for) =
+        (scenario.value(keys::ASLEEP_FOR), scenario.value(keys::AWAKE_FOR));
+    require(asleep_for >= SECOND, "asleep-for must be at least 1s")?;
+    require(awake_for >= SECOND, "awake-for must be at least 1s")?;
+    let share = scenario.value(keys::SLEEPERS);
+    Ok((share > Share::ZERO).then_some(Sleep { share, asleep_for, awake_for }))
 }
 
 fn cut_off(scenario: &Scenario) -> (CutOff, Option<u16>) {

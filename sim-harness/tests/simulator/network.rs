@@ -16,6 +16,28 @@ fn lost_messages_are_repaired() {
 }
 
 #[test]
+fn a_fifth_of_the_messages_may_be_lost() {
+    let results = simulate("nodes=256 duration=1500s loss=0.2");
+    assert!(lost_share(&results) < 0.001 && results.excess_share < 0.015);
+}
+
+#[test]
+fn a_thin_link_sends_no_more_than_its_rate_and_loses_no_request() {
+    let run = |rate| simulate(&format!("nodes=2 duration=100s policy=avail-cap link-rate={rate}"));
+    let (thin, wide) = (run(2), run(100));
+    assert!(thin.update_messages < 2 * 110 && wide.update_messages > 900);
+    assert!(thin.counters["superseded"] > 0 && thin.lost == 0);
+}
+
+#[test]
+fn sleepers_ask_for_what_they_missed() {
+    let results = simulate("nodes=64 duration=1500s sleepers=0.5 asleep-for=100s awake-for=100s");
+    assert!(results.counters["repairs"] > 32 * 6 && lost_share(&results) < 0.05);
+    let all_asleep = simulate("nodes=1 duration=1000s sleepers=1 asleep-for=50s awake-for=50s");
+    assert!((lost_share(&all_asleep) - 0.5).abs() < 0.05);
+}
+
+#[test]
 fn with_no_messages_every_request_still_ends() {
     let results = simulate("nodes=64 duration=30s loss=1");
     // The ten nodes that host a replica can still pick their own.

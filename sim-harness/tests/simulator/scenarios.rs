@@ -84,6 +84,7 @@ fn the_shipped_scenarios_keep_their_fingerprints() {
     let fingerprints = [
         ("cup-vs-caching", "f7890922dfc3364a"),
         ("hostile-network", "ebb9c050049cd1ca"),
+        ("radio-mesh", "0"),
         ("paper/inv-load", "8afad18b41018c2f"),
         ("paper/poisson", "73c6fdefb77d4e0c"),
         ("paper/load-sweep", "29800f8b04db03c2"),

@@ -5,12 +5,13 @@ use super::ejection::Ejection;
 use super::settings::{Health, Tier};
 use super::state::State;
 use super::summary::Summary;
-use super::tiers::{is_under_half, rescale};
+use super::tiers::is_under_half;
 use crate::balancer::hooks::Rank;
 use crate::balancer::record::Record;
+use crate::select::Weight;
 use crate::units::{Instant, Share};
 
-/// An outlier has failed this many more of its last 32 requests than the replicas in service.
+/// An outlier has failed this many more of its last 32 requests than the others.
 const OUTLIER_MARGIN: u32 = 8;
 
 /// The ranks, first to last: probes ahead of every replica in service, by tier; all the tiers
@@ -45,34 +46,35 @@ struct Remainder {
     is_short: bool,
     /// Over half of the capacity that is in service is full.
     is_crowded: bool,
-    /// Over half of it is full or has just failed.
+    /// Over half of it is full, or has just failed more than once.
     is_strained: bool,
-    /// How many of their last 32 requests those in service failed, on average by capacity.
-    usual_failures: u32,
+    /// The capacity that is relied on, and its sum of capacity times failures in the last 32.
+    relied_on: Weight,
+    failing: u128,
 }
 
 impl Remainder {
     fn new(records: &[Record<State>], summary: &Summary) -> Self {
         let Summary { tiers, clock, .. } = *summary;
         let in_service = offered(records).filter(|state| !state.is_ejected());
-        let in_use = offered(records).filter(|state| tiers.uses(state, clock));
+        let in_use = offered(records).filter(|state| state.tier <= tiers.last_in_use());
         let serving = in_use.clone().filter(|state| !state.is_ejected());
         let with_room = serving.clone().filter(|state| !state.is_full(clock));
-        let sound = capacity_of(with_room.clone().filter(|state| !state.history.failed_lately()));
-        let capacity = capacity_of(serving.clone());
-        // Each replica adds its part of the mean, in 65,536ths so that small parts count.
-        let failing = serving.filter(|state| state.history.failures() > 0);
-        let parts =
-            failing.map(|s| rescale(u64::from(s.history.failures()) << 16, s.believed, capacity));
+        let failing_at_most = |most| {
+            capacity_of(with_room.clone().filter(move |s| s.history.latest_failures() <= most))
+        };
+        let capacity = capacity_of(serving);
+        let relied_on = in_use.clone().filter(|state| state.is_relied_on());
         Self {
             in_service: in_service.clone().count(),
             first_tier: in_service.map(|state| state.tier).min(),
             first_answering: offered(records).filter(|s| s.is_answering()).map(|s| s.tier).min(),
             is_empty: capacity == 0,
-            is_short: is_under_half(sound, capacity_of(in_use)),
-            is_strained: capacity == 0 || is_under_half(sound, capacity),
-            is_crowded: is_under_half(capacity_of(with_room), capacity),
-            usual_failures: (parts.fold(0, u64::saturating_add) >> 16) as u32,
+            is_short: is_under_half(failing_at_most(0), capacity_of(in_use)),
+            is_strained: capacity == 0 || is_under_half(failing_at_most(1), capacity),
+            is_crowded: is_under_half(capacity_of(with_room.clone()), capacity),
+            relied_on: capacity_of(relied_on.clone()),
+            failing: relied_on.map(failing).fold(0, u128::saturating_add),
         }
     }
 
@@ -84,15 +86,30 @@ impl Remainder {
         if (1..health.floor.get().into()).contains(&self.in_service) {
             return true;
         }
-        // Without health it would be used as well, so this cannot be worse. A later tier would not.
+        // A peer without health uses only the first tier. To use a failing replica of a later one
+        // could lose more than that.
         if Some(state.tier) != self.first_answering || !state.is_answering() {
             return false;
         }
         // Some service beats a refusal. And on a lossy link, every replica fails now and then.
-        let is_outlier =
-            state.history.failures() >= self.usual_failures.saturating_add(OUTLIER_MARGIN);
-        self.is_empty || (state.history.is_intermittent() && (self.is_crowded || !is_outlier))
+        self.is_empty
+            || (state.history.is_intermittent() && (self.is_crowded || !self.is_outlier(state)))
     }
+
+    /// Whether it fails much more often than the others that are relied on, weighed by capacity.
+    fn is_outlier(&self, state: &State) -> bool {
+        let (own, own_failing) =
+            if state.is_relied_on() { (state.believed, failing(state)) } else { (0, 0) };
+        let Some(excess) = state.history.failures().checked_sub(OUTLIER_MARGIN) else {
+            return false;
+        };
+        let others = u128::from(self.relied_on.saturating_sub(own));
+        others.saturating_mul(excess.into()) >= self.failing.saturating_sub(own_failing)
+    }
+}
+
+fn failing(state: &State) -> u128 {
+    u128::from(state.believed).saturating_mul(state.history.failures().into())
 }
 
 pub(super) fn assess(
@@ -182,7 +199,7 @@ fn probe_early(records: &mut [Record<State>], rest: &Remainder, summary: &Summar
 }
 
 fn rank(state: &State, remainder: &Remainder, summary: &Summary, now: Instant) -> Option<Rank> {
-    let is_in_use = summary.tiers.uses(state, summary.clock);
+    let is_in_use = state.tier <= summary.tiers.last_in_use();
     let by_tier = if is_in_use { Rank::IN_USE } else { Rank::in_reserve(state.tier) };
     if state.believed == 0 {
         None

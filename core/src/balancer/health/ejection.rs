@@ -16,7 +16,7 @@ pub(super) enum Cause {
 
 /// What has gone to the replica since it was ejected.
 ///
-/// An outcome does not say which request it is of. This tells what it can be of.
+/// An outcome does not say which request it belongs to, so this is used to tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Probe {
     /// Nothing. Any outcome is of a request from before the ejection.

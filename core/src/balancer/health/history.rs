@@ -11,18 +11,26 @@ const MANY_RECOVERIES: u32 = 3;
 pub(super) struct History {
     /// A bit for each of the last 32 requests that were served or failed, the newest lowest.
     failed: u32,
+    /// The same for the last 32 that were served or refused.
+    refused: u32,
     pub(super) failures_since_success: u8,
     pub(super) busy_since_success: u8,
 }
 
 impl History {
     pub(super) const CLEAN: Self =
-        Self { failed: 0, failures_since_success: 0, busy_since_success: 0 };
+        Self { failed: 0, refused: 0, failures_since_success: 0, busy_since_success: 0 };
 
     pub(super) const fn record(&mut self, outcome: Outcome) {
         match outcome {
-            Outcome::Success => *self = Self { failed: self.failed << 1, ..Self::CLEAN },
-            Outcome::Busy => self.busy_since_success = self.busy_since_success.saturating_add(1),
+            Outcome::Success => {
+                *self =
+                    Self { failed: self.failed << 1, refused: self.refused << 1, ..Self::CLEAN };
+            }
+            Outcome::Busy => {
+                self.refused = self.refused << 1 | 1;
+                self.busy_since_success = self.busy_since_success.saturating_add(1);
+            }
             Outcome::Failure => {
                 self.failed = self.failed << 1 | 1;
                 self.failures_since_success = self.failures_since_success.saturating_add(1);
@@ -35,9 +43,14 @@ impl History {
         self.failed.count_ones()
     }
 
-    /// Whether any of the last four failed.
-    pub(super) const fn failed_lately(&self) -> bool {
-        self.failed & 0b1111 != 0
+    /// Of the last 32.
+    pub(super) const fn refusals(&self) -> u32 {
+        self.refused.count_ones()
+    }
+
+    /// How many of the last four failed.
+    pub(super) const fn latest_failures(&self) -> u32 {
+        (self.failed & 0b1111).count_ones()
     }
 
     /// Whether it has lately served after failing. A replica that has simply died has not.

@@ -6,6 +6,16 @@
 //!
 //! An outcome only updates the `state` of one replica. What that means for picks is decided in
 //! `assess`, for all replicas together, whenever the weights are made.
+//!
+//! | a replica is | if |
+//! |---|---|
+//! | offered | its contract is live and neither it nor the caller has drained it |
+//! | in service | it is not ejected |
+//! | tolerated | it is ejected, but picked as usual because the others are no better |
+//! | relied on | it is in service or tolerated |
+//! | answering | it is in service, or has lately served a request or said "busy" |
+//! | full | it has lately said "busy" |
+//! | in use | first tries go to its tier |
 
 mod assess;
 mod calls;

@@ -11,6 +11,9 @@ use crate::units::{Duration, Instant, Share};
 
 /// For this many requests, to any replica, one "busy" or one failure is held against a replica.
 const MEMORY: u32 = 128;
+/// If it says "busy" again soon after that, the span doubles, up to this many times. Otherwise a
+/// lasting shortage would cost a few requests again and again.
+const MOST_RELAPSES: u8 = 5;
 
 /// The first ejection for saying "busy": the time that a default token bucket takes to refill.
 const BUSY_EJECTION: Duration = Duration::from_secs(1);
@@ -27,6 +30,7 @@ pub struct State {
     pub(super) service: Service,
     pub(super) history: History,
     last_busy: Option<RequestClock>,
+    relapses: u8,
     last_failure: Option<RequestClock>,
     /// The requests that it has been picked for since its last success, less those reported.
     unanswered: u16,
@@ -71,6 +75,7 @@ impl State {
         service: Service::In { since: Instant::ZERO },
         history: History::CLEAN,
         last_busy: None,
+        relapses: 0,
         last_failure: None,
         unanswered: 0,
         stragglers: 0,
@@ -109,13 +114,30 @@ impl State {
     }
 
     pub(super) fn is_full(&self, clock: RequestClock) -> bool {
-        self.last_busy.is_some_and(|at| clock.since(at) < MEMORY)
+        self.last_busy.is_some_and(|at| clock.since(at) < self.full_for())
     }
 
-    /// Whether its last loss is long past. The more it has failed, the longer that takes.
-    pub(super) fn is_trusted(&self, clock: RequestClock) -> bool {
-        let span = MEMORY.saturating_mul(self.history.failures());
-        !self.is_full(clock) && self.last_failure.is_none_or(|at| clock.since(at) >= span)
+    fn full_for(&self) -> u32 {
+        MEMORY.wrapping_shl(self.relapses.into())
+    }
+
+    fn note_busy(&mut self, clock: RequestClock) {
+        let since = self.last_busy.map_or(u32::MAX, |at| clock.since(at));
+        if since >= self.full_for() {
+            let is_relapse = since < self.full_for().saturating_mul(8);
+            self.relapses =
+                if is_relapse { self.relapses.saturating_add(1).min(MOST_RELAPSES) } else { 0 };
+        }
+        self.last_busy = Some(clock);
+    }
+
+    /// Whether it would lose fewer requests than replicas that refuse this many in 32. Its losses
+    /// are forgiven with time, the more slowly the more it has had.
+    pub(super) fn is_better_than(&self, refusals: u32, clock: RequestClock) -> bool {
+        let losses = self.history.failures().saturating_add(self.history.refusals());
+        let span = MEMORY.saturating_mul(losses);
+        let is_forgiven = |at: Option<RequestClock>| at.is_none_or(|at| clock.since(at) >= span);
+        losses < refusals || (is_forgiven(self.last_failure) && is_forgiven(self.last_busy))
     }
 
     pub(super) fn is_due(&self, now: Instant) -> bool {
@@ -185,6 +207,10 @@ impl State {
         now: Instant,
     ) -> Transition {
         self.unanswered = self.unanswered.saturating_sub(1);
+        // A request that was never reported must not excuse a failure long afterwards.
+        if matches!(self.service, Service::In { since } if now - since >= health.first_ejection) {
+            self.stragglers = 0;
+        }
         if outcome == Outcome::Failure && self.stragglers > 0 {
             self.stragglers = self.stragglers.saturating_sub(1);
             return Transition::None;
@@ -198,7 +224,7 @@ impl State {
         self.history.record(outcome);
         match outcome {
             Outcome::Success => {}
-            Outcome::Busy => self.last_busy = Some(summary.clock),
+            Outcome::Busy => self.note_busy(summary.clock),
             Outcome::Failure => self.last_failure = Some(summary.clock),
         }
         let transition = match self.service {
@@ -214,7 +240,7 @@ impl State {
             self.stragglers = self.unanswered;
         }
         if outcome == Outcome::Success {
-            // Or the requests of a caller that does not report them all would add up for ever.
+            // Start the count afresh, so that requests which are never reported do not add up.
             self.unanswered = 0;
         }
         transition

@@ -10,10 +10,10 @@ use crate::units::{Instant, Share};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Tiers {
-    /// The tiers up to this one have enough capacity in service, or there is no later one.
-    last_standing_in: Tier,
-    /// The same, counting only replicas that are not full. Tiers after the other take overflow.
+    /// The tiers up to this one have enough room between them, or there is no later one.
     last_needed: Tier,
+    /// The most of its last 32 requests that a full replica has refused, while any is full.
+    refusals: u32,
     handover: Option<Handover>,
 }
 
@@ -28,20 +28,10 @@ struct Handover {
 }
 
 impl Tiers {
-    pub(super) const NEW: Self =
-        Self { last_standing_in: Tier::PRIMARY, last_needed: Tier::PRIMARY, handover: None };
+    pub(super) const NEW: Self = Self { last_needed: Tier::PRIMARY, refusals: 0, handover: None };
 
     pub(super) fn last_in_use(&self) -> Tier {
         self.handover.map_or(self.last_needed, |handover| handover.last_leaving)
-    }
-
-    /// Whether first tries may go to the replica, unless it is ejected.
-    ///
-    /// Full replicas still serve most requests, so a backup that fails or refuses some would
-    /// lose more than it saves. It takes their overflow only while it is trusted.
-    pub(super) fn uses(&self, state: &State, clock: RequestClock) -> bool {
-        state.tier <= self.last_standing_in
-            || (state.tier <= self.last_in_use() && state.is_trusted(clock))
     }
 
     pub(super) fn update(
@@ -52,14 +42,12 @@ impl Tiers {
         now: Instant,
     ) {
         let last_leaving = self.last_in_use();
-        let last_standing_in = last_tier_for(records, |state| !state.is_ejected());
-        let last_needed =
-            last_tier_for(records, |state| !state.is_ejected() && !state.is_full(clock));
+        let last_needed = self.find_last_needed(records, clock);
         let ends = match self.handover {
             Some(handover) if last_needed == self.last_needed => handover.ends,
             _ => now + health.warm_up,
         };
-        *self = Self { last_standing_in, last_needed, handover: None };
+        (self.last_needed, self.handover) = (last_needed, None);
         if last_needed < last_leaving && now < ends {
             let needed = offered(records).filter(|s| s.tier <= last_needed && !s.is_ejected());
             let warm = needed.clone().map(|s| s.warm_up.warmth(health, now).of(s.believed));
@@ -67,6 +55,24 @@ impl Tiers {
             let millionths = rescale(Share::ALL.as_millionths().into(), warm, all);
             let taken_back = Share::from_millionths(millionths as u32);
             self.handover = (warm < all).then_some(Handover { last_leaving, taken_back, ends });
+        }
+    }
+
+    fn find_last_needed(&mut self, records: &[Record<State>], clock: RequestClock) -> Tier {
+        let for_ejected = last_tier_for(records, |state| !state.is_ejected());
+        let for_full = last_tier_for(records, |state| !state.is_ejected() && !state.is_full(clock));
+        // Once the backups help, the full replicas refuse less. What counts is how it was before.
+        let full = offered(records).filter(|s| s.tier <= for_ejected && s.is_full(clock));
+        self.refusals = full.map(|s| s.history.refusals().max(self.refusals)).max().unwrap_or(0);
+        // Full replicas still serve most of their requests, so the backups take their overflow
+        // only while most of them lose a smaller share.
+        let backups = offered(records)
+            .filter(|s| for_ejected < s.tier && s.tier <= for_full && !s.is_ejected());
+        let better = backups.clone().filter(|state| state.is_better_than(self.refusals, clock));
+        if is_under_half(capacity_of(better), capacity_of(backups)) {
+            for_ejected
+        } else {
+            for_full
         }
     }
 
@@ -109,7 +115,7 @@ pub(super) const fn is_under_half(part: Weight, whole: Weight) -> bool {
 }
 
 /// `value * numerator / denominator`, for a result that fits.
-pub(super) fn rescale(value: u64, numerator: u64, denominator: u64) -> u64 {
+fn rescale(value: u64, numerator: u64, denominator: u64) -> u64 {
     let product = u128::from(value).wrapping_mul(numerator.into());
     product.checked_div(denominator.into()).unwrap_or_default() as u64
 }

@@ -1,16 +1,21 @@
 //! The node, and the calls by which a host drives it.
 
+mod inbox;
 mod table;
 
 use heapless::Vec;
 
-use super::counters::bump;
+use super::envelope::Source;
 use super::message::Reply;
 use super::queue::SlotQueue;
 use super::shared::Shared;
-use super::topic::{Requester, Topic};
-use super::{Cache, Config, Counters, Error, Message, Overlay, Transmit, Unverified, Verifier};
-use crate::balancer::{HealthModel, NoHealth, Rejected};
+use super::silence::Silence;
+use super::topic::Topic;
+use super::trace::count;
+use super::{
+    Cache, Config, Counters, Error, Event, Overlay, Publication, Transmit, Unverified, Verifier,
+};
+use crate::balancer::{HealthModel, NoHealth};
 use crate::contract::Update;
 use crate::policy::Rule;
 use crate::select::MAX_LEN;
@@ -19,23 +24,11 @@ use crate::units::Instant;
 /// What [`Node::request`] can say at once.
 #[derive(Debug)]
 pub enum Lookup<'a, Id, const REPLICAS: usize, H: HealthModel = NoHealth> {
-    /// The cache holds the answer, which may be that the key has no replicas.
+    /// The cache holds the answer, which may be that the key has no replicas. If the authority
+    /// cannot be reached it holds what is known, and [`Node::is_partial`] says so.
     Ready(&'a mut Cache<Id, REPLICAS, H>),
     /// A query is on its way. One [`Event`] will end the wait of all requests for the key.
     Pending,
-}
-
-/// How the wait for a key ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Event<Key> {
-    /// [`Node::cache`] has live contracts: the whole answer, or what was known at the timeout.
-    Answered(Key),
-    /// The key has no replicas.
-    Empty(Key),
-    /// No answer came, and no contract is known.
-    TimedOut(Key),
 }
 
 /// One peer's CUP state machine, in fixed memory. The [module](super) shows how to drive it.
@@ -44,6 +37,7 @@ pub enum Event<Key> {
 /// interested neighbours: each from 1 to 65,535. `Id` names both peers and replicas. `V` checks
 /// proofs and `H` is the caches' health model; by default there is neither.
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub struct Node<
     Key,
     Id,
@@ -58,7 +52,12 @@ pub struct Node<
     /// The keys that may have something to send, and those that may have an event.
     senders: SlotQueue<KEYS>,
     finished: SlotQueue<KEYS>,
-    shared: Shared<Key, Id>,
+    /// The key that last sent a repeat, and whether the last message of all was a notice. Both
+    /// decide whose turn is next.
+    last_repeater: u16,
+    was_notice_last: bool,
+    shared: Shared<Key, Id, V::Proof>,
+    silence: Silence<Id, KEYS>,
     rule: Rule,
     verifier: V,
     health: H,
@@ -99,6 +98,9 @@ where
             deadline: Instant::MAX,
             senders: SlotQueue::new(),
             finished: SlotQueue::new(),
+            last_repeater: 0,
+            was_notice_last: false,
+            silence: Silence::new(),
             shared: Shared::new(config, seed),
             rule: Rule::new(config.policy),
             verifier,
@@ -118,14 +120,13 @@ where
         now: Instant,
         overlay: &impl Overlay<Key, Id>,
     ) -> Result<Lookup<'_, Id, REPLICAS, H>, Error> {
-        let index = self.find_or_add(key, now, overlay)?;
-        let ready = self.act(index, |topic, shared| {
-            let ready = topic.query(shared, now);
-            if !ready {
-                topic.requester = Requester::Waiting;
-            }
-            ready
-        });
+        self.shared.now = now;
+        // A host that has just woken may ask before it looks at the timer.
+        if self.is_late(now) {
+            self.handle_timeout(now, overlay);
+        }
+        let index = self.find_or_add(key, overlay).map_err(|_| Error::KeysFull)?;
+        let ready = self.act(index, |topic, shared| topic.on_request(shared));
         let topic = self.topics.get_mut(index).filter(|_| ready == Some(true));
         Ok(topic.map_or(Lookup::Pending, |topic| Lookup::Ready(&mut topic.cache)))
     }
@@ -137,8 +138,15 @@ where
         self.topics.get_mut(index).map(|topic| &mut topic.cache)
     }
 
+    /// Whether the cache of `key` may lack replicas, because the authority could not be reached.
+    pub fn is_partial(&self, key: &Key) -> bool {
+        self.topic(key).is_some_and(Topic::is_partial)
+    }
+
     /// Sends a replica's birth, refresh or delete towards the authority of `key`. Each hop
-    /// repeats it until the next has it.
+    /// repeats it until the next has answered. The key is not evicted while the contract lives.
+    ///
+    /// If it is turned away further up, [`Event::Unpublished`] follows.
     ///
     /// # Errors
     /// Says why the update went nowhere.
@@ -149,82 +157,47 @@ where
         now: Instant,
         overlay: &impl Overlay<Key, Id>,
     ) -> Result<(), Error> {
+        self.shared.now = now;
         self.verify(&key, &update)?;
-        let index = self.find_or_add(key, now, overlay)?;
-        self.act(index, |topic, shared| topic.on_publish(update, shared, now))
+        let index = self.find_or_add(key, overlay).map_err(|_| Error::KeysFull)?;
+        self.act(index, |topic, shared| topic.on_publish(&update, Source::Host, shared))
             .unwrap_or(Err(Error::KeysFull))
     }
 
-    /// Takes a message from the neighbour `from`. Whatever it drops is [counted](Self::counters).
-    #[inline(always)]
-    pub fn handle_message(
-        &mut self,
-        from: Id,
-        message: Message<Key, Id, V::Proof>,
-        now: Instant,
-        overlay: &impl Overlay<Key, Id>,
-    ) {
-        match message {
-            Message::Update { key, update } => match self.find_below(&key, from) {
-                Some(index) if self.verify(&key, &update).is_ok() => {
-                    self.act(index, |topic, shared| topic.on_update(update, shared, now));
-                }
-                Some(_) => {}
-                None => self.shared.clear_bit(from, key),
-            },
-            other => _ = self.handle_other(from, other, now, overlay),
-        }
+    /// What has become of the last update that [`publish`](Self::publish) took for `key`.
+    pub fn publication(&self, key: &Key) -> Option<Publication> {
+        self.topic(key)?.publication()
     }
 
-    /// Nearly all messages are updates, so the rest stay out of their way.
-    #[inline(never)]
-    fn handle_other(
-        &mut self,
-        from: Id,
-        message: Message<Key, Id, V::Proof>,
-        now: Instant,
-        overlay: &impl Overlay<Key, Id>,
-    ) -> Option<()> {
-        match message {
-            Message::Update { .. } => None,
-            Message::Query { key, resume } => {
-                let index = self.find_or_add(key, now, overlay).ok()?;
-                self.act(index, |topic, shared| topic.on_query(from, resume, shared, now))
-            }
-            Message::Response { key, part, update } => {
-                let index = self.find_below(&key, from)?;
-                // The part counts without its update, or one bad proof would block a whole key.
-                let update = update.filter(|update| self.verify(&key, update).is_ok());
-                self.act(index, |topic, shared| topic.on_response(part, update, shared, now))
-            }
-            Message::Publish { key, update } => {
-                let (replica, version) = (update.replica, update.version);
-                let result = self.publish(key, update, now, overlay);
-                // An outdated one gets no acknowledgement. If it is from a replica that restarted
-                // with no memory, it is then repeated until the old contract is forgotten.
-                matches!(result, Ok(()) | Err(Error::Rejected(Rejected::Duplicate)))
-                    .then(|| self.shared.ack(from, key, replica, version))
-            }
-            Message::Ack { key, replica, version } => {
-                let index = self.find_below(&key, from)?;
-                self.act(index, |topic, _| topic.on_ack(&replica, version, now))
-            }
-            Message::ClearBit { key } => {
-                self.act(self.find(&key)?, |topic, shared| topic.on_clear_bit(&from, shared, now))
-            }
-        }
-    }
-
-    /// Repeats, repairs and gives up whatever is due. Calling it early does no harm.
+    /// Repeats, repairs and gives up whatever is due. Calling it early does no harm. If it is
+    /// called some seconds late, the node takes it that it has [slept](Self::handle_wake).
     pub fn handle_timeout(&mut self, now: Instant, overlay: &impl Overlay<Key, Id>) {
-        if now < self.deadline {
-            return;
+        if self.deadline <= now {
+            self.run_timers(self.is_late(now), now, overlay);
         }
-        self.deadline = Instant::MAX;
+    }
+
+    /// Asks for whatever was missed while the node could not listen. Call it on waking, or when
+    /// the node's own link has come back. The caches answer meanwhile.
+    pub fn handle_wake(&mut self, now: Instant, overlay: &impl Overlay<Key, Id>) {
+        self.run_timers(true, now, overlay);
+    }
+
+    fn is_late(&self, now: Instant) -> bool {
+        self.deadline < now && now - self.deadline > self.shared.pause()
+    }
+
+    fn run_timers(&mut self, has_slept: bool, now: Instant, overlay: &impl Overlay<Key, Id>) {
+        self.shared.now = now;
+        self.silence.release_waiters(now);
+        self.deadline = self.silence.deadline();
         self.act_on_all(|topic, shared| {
-            if topic.deadline() <= now {
-                topic.reroute(overlay.next_hop(&topic.key), shared, now);
-                topic.on_timeout(shared, now);
+            if has_slept || topic.deadline() <= now {
+                topic.reroute(overlay.next_hop(&topic.key), shared);
+                if has_slept {
+                    topic.catch_up(shared);
+                }
+                topic.on_timeout(shared);
             }
         });
     }
@@ -232,28 +205,50 @@ where
     /// Asks the overlay again for every key's next hop. Call it when a neighbour has come, or
     /// the routes have changed in any other way.
     pub fn handle_route_change(&mut self, now: Instant, overlay: &impl Overlay<Key, Id>) {
-        self.act_on_all(|topic, shared| topic.reroute(overlay.next_hop(&topic.key), shared, now));
+        self.shared.now = now;
+        self.act_on_all(|topic, shared| topic.reroute(overlay.next_hop(&topic.key), shared));
     }
 
     /// Forgets a neighbour that has gone or restarted, and then acts as on a route change.
     ///
     /// Contracts are not affected, not even the neighbour's own: they end in their own time.
     pub fn handle_neighbour_down(&mut self, id: Id, now: Instant, overlay: &impl Overlay<Key, Id>) {
+        self.silence.end(&id);
         self.topics.iter_mut().for_each(|topic| topic.on_neighbour_down(&id));
         self.handle_route_change(now, overlay);
     }
 
     /// The next message to send. Poll at the pace of the link: while a message waits, a newer
     /// update for the same replica replaces it, so the backlog never outgrows the tables.
-    /// Keys take turns, so a busy one cannot silence the others.
+    /// Keys and kinds of message take turns, so that none can silence the others.
     #[inline(always)]
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Transmit<Key, Id, V::Proof>> {
-        if let notice @ Some(_) = self.shared.poll_notice() {
-            return notice;
+        self.shared.now = now;
+        let has_notice = !self.shared.notices.is_empty();
+        if (!has_notice || self.was_notice_last)
+            && let transmit @ Some(_) = self.poll_keys(now)
+        {
+            self.was_notice_last = false;
+            return transmit;
         }
+        self.was_notice_last = has_notice;
+        if has_notice { self.shared.notices.pop() } else { None }
+    }
+
+    #[inline(always)]
+    fn poll_keys(&mut self, now: Instant) -> Option<Transmit<Key, Id, V::Proof>> {
         loop {
-            let topic = self.topics.get_mut(self.senders.front()?)?;
-            let transmit = topic.poll_transmit(&self.shared, now);
+            let index = self.senders.front()?;
+            let topic = self.topics.get_mut(index)?;
+            let mut gate = |hop, config: &Config| {
+                let verdict = self.silence.admit(hop, config, now);
+                match verdict {
+                    Ok(()) => self.last_repeater = index as u16,
+                    Err(until) => self.deadline = self.deadline.min(until),
+                }
+                verdict.is_ok()
+            };
+            let transmit = topic.poll_transmit(&mut self.shared, &mut gate);
             if transmit.is_some() && topic.has_output() {
                 self.senders.rotate();
             } else {
@@ -265,23 +260,21 @@ where
         }
     }
 
-    /// The next wait that has ended. A key is not evicted before its event has been taken.
+    /// The next thing that the host should know. A key is not evicted before its wait's event
+    /// has been taken.
     #[inline]
     pub fn poll_event(&mut self) -> Option<Event<Key>> {
         loop {
-            let topic = self.topics.get_mut(self.finished.pop()?)?;
-            let event = match topic.requester {
-                Requester::Absent | Requester::Waiting => continue,
-                Requester::Answered => Event::Answered(topic.key),
-                Requester::Empty => Event::Empty(topic.key),
-                Requester::TimedOut => Event::TimedOut(topic.key),
-            };
-            topic.requester = Requester::Absent;
-            return Some(event);
+            let event = self.topics.get_mut(self.finished.front()?)?.poll_event();
+            if event.is_some() {
+                return event;
+            }
+            self.finished.pop();
         }
     }
 
     /// When to call [`handle_timeout`](Self::handle_timeout). It may be early, but never late.
+    /// Ask after polling, which may move it.
     #[inline]
     pub fn next_deadline(&self) -> Option<Instant> {
         (self.deadline < Instant::MAX).then_some(self.deadline)
@@ -299,18 +292,18 @@ where
 
     /// The next part of the response that [`poll_transmit`](Self::poll_transmit) has just begun
     /// or continued, so that one datagram can carry several.
-    pub(crate) fn poll_next_part(&mut self, now: Instant) -> Option<Reply<Id, V::Proof>> {
+    pub(crate) fn poll_next_part(&mut self, to: &Id) -> Option<Reply<Id, V::Proof>> {
         let topic = self.topics.get_mut(self.senders.back()?)?;
-        topic.poll_response(&self.shared, now)
+        topic.poll_response(Some(to), &self.shared)
     }
 
     pub(crate) fn count_malformed(&mut self) {
-        bump(&mut self.shared.counters.malformed);
+        count!(self.shared, malformed);
     }
 
     #[inline]
     fn verify(&mut self, key: &Key, update: &Update<Id, V::Proof>) -> Result<(), Error> {
         let proven = self.verifier.verify(key, update);
-        if proven { Ok(()) } else { Err(self.shared.counters.note(Error::Unproven)) }
+        if proven { Ok(()) } else { Err(self.shared.note(Error::Unproven)) }
     }
 }

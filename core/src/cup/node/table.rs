@@ -2,11 +2,10 @@
 
 use super::Node;
 use crate::balancer::HealthModel;
-use crate::cup::counters::bump;
 use crate::cup::shared::Shared;
-use crate::cup::topic::{Requester, Topic};
+use crate::cup::topic::{Retention, Topic};
+use crate::cup::trace::count;
 use crate::cup::{Error, Overlay, Verifier};
-use crate::units::Instant;
 
 impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H>
     Node<Key, Id, KEYS, REPLICAS, NEIGHBOURS, V, H>
@@ -21,27 +20,36 @@ where
         self.topics.iter().position(|topic| topic.key == *key)
     }
 
+    pub(super) fn topic(
+        &self,
+        key: &Key,
+    ) -> Option<&Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS>> {
+        self.topics.get(self.find(key)?)
+    }
+
     /// Finds a key for a message that only its next hop may send.
     #[inline]
-    pub(super) fn find_below(&mut self, key: &Key, from: Id) -> Option<usize> {
-        let is_below = |&index: &usize| self.topics.get(index)?.next_hop().filter(|&id| id == from);
-        let index = self.find(key).filter(|index| is_below(index).is_some());
+    pub(super) fn find_if_next_hop(&mut self, key: &Key, from: Id) -> Option<usize> {
+        let is_next_hop =
+            |&index: &usize| self.topics.get(index)?.next_hop().filter(|&id| id == from);
+        let index = self.find(key).filter(|index| is_next_hop(index).is_some());
         if index.is_none() {
-            bump(&mut self.shared.counters.misdirected);
+            count!(self.shared, misdirected);
         }
         index
     }
 
+    /// # Errors
+    /// If no key can be evicted, how firmly the least firm of them stays.
     pub(super) fn find_or_add(
         &mut self,
         key: Key,
-        now: Instant,
         overlay: &impl Overlay<Key, Id>,
-    ) -> Result<usize, Error> {
+    ) -> Result<usize, Retention> {
         if let Some(index) = self.find(&key) {
             return Ok(index);
         }
-        let index = if self.topics.is_full() { self.evict(now)? } else { self.topics.len() };
+        let index = if self.topics.is_full() { self.evict()? } else { self.topics.len() };
         let new = Topic::new(key, overlay.next_hop(&key), self.rule, self.health);
         match self.topics.get_mut(index) {
             Some(evicted) => *evicted = new,
@@ -52,15 +60,20 @@ where
 
     /// Gives up the key that has gone longest without a query, sparing those in which a
     /// neighbour is interested, and returns its place.
-    fn evict(&mut self, now: Instant) -> Result<usize, Error> {
-        let worth = |index| Some((self.topics.get::<usize>(index)?.worth(now)?, index));
-        let least = (0..KEYS).filter_map(worth).min();
-        let Some((index, topic)) = least.and_then(|(_, i)| Some((i, self.topics.get(i)?))) else {
-            return Err(self.shared.counters.note(Error::KeysFull));
-        };
-        bump(&mut self.shared.counters.keys_evicted);
-        topic.leave_next_hop(&mut self.shared);
-        Ok(index)
+    fn evict(&mut self) -> Result<usize, Retention> {
+        let (mut least, mut place) = (Retention::Needed, 0);
+        for (index, topic) in self.topics.iter().enumerate() {
+            let retention = topic.retention(&self.shared);
+            if retention < least {
+                (least, place) = (retention, index);
+            }
+        }
+        if least >= Retention::Busy {
+            self.shared.note(Error::KeysFull);
+            return Err(least);
+        }
+        self.act(place, |topic, shared| topic.on_evicted(shared));
+        Ok(place)
     }
 
     /// Every change to a key goes through here, so that no output or deadline can be missed.
@@ -70,10 +83,13 @@ where
         index: usize,
         action: impl FnOnce(
             &mut Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS>,
-            &mut Shared<Key, Id>,
+            &mut Shared<Key, Id, V::Proof>,
         ) -> T,
     ) -> Option<T> {
-        let result = action(self.topics.get_mut(index)?, &mut self.shared);
+        let topic = self.topics.get_mut(index)?;
+        self.shared.subject.set_key(Some(index));
+        let result = action(topic, &mut self.shared);
+        self.shared.subject.set_key(None);
         self.follow_up(index);
         Some(result)
     }
@@ -87,7 +103,7 @@ where
         if topic.has_output() {
             self.senders.push_back(index);
         }
-        if !matches!(topic.requester, Requester::Absent | Requester::Waiting) {
+        if topic.has_event() {
             self.finished.push_back(index);
         }
     }
@@ -96,11 +112,19 @@ where
         &mut self,
         mut action: impl FnMut(
             &mut Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS>,
-            &mut Shared<Key, Id>,
+            &mut Shared<Key, Id, V::Proof>,
         ),
     ) {
-        for index in 0..self.topics.len() {
+        // The keys queue to send in this order. A silent neighbour takes one repeat at a time, so
+        // the key that had the last one comes last.
+        let first = usize::from(self.last_repeater).saturating_add(1).min(self.topics.len());
+        for index in (first..self.topics.len()).chain(0..first) {
             self.act(index, &mut action);
         }
+    }
+
+    #[cold]
+    pub(super) fn follow_up_all(&mut self) {
+        (0..self.topics.len()).for_each(|index| self.follow_up(index));
     }
 }

@@ -4,89 +4,219 @@ use super::Topic;
 use crate::balancer::HealthModel;
 use crate::contract::Update;
 use crate::cup::message::Reply;
+use crate::cup::notices::Notice;
+use crate::cup::query::RENEWAL;
 use crate::cup::shared::Shared;
-use crate::cup::{Message, Part, Transmit};
+use crate::cup::upstream::State;
+use crate::cup::{Config, Coverage, Message, Part, Transmit};
 use crate::units::Instant;
 
-impl<Key: Copy, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
+/// The kinds of message that a key sends. They take turns, so that on a slow link none can starve
+/// another.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Channel {
+    Query,
+    Publication,
+    Response,
+    Update,
+}
+
+impl Channel {
+    const fn next(self) -> Self {
+        match self {
+            Self::Query => Self::Publication,
+            Self::Publication => Self::Response,
+            Self::Response => Self::Update,
+            Self::Update => Self::Query,
+        }
+    }
+}
+
+/// Says whether a repeat may go to a neighbour just now.
+pub(in crate::cup) type Gate<'a, Id> = &'a mut dyn FnMut(Id, &Config) -> bool;
+
+impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
     Topic<Key, Id, Proof, H, R, N>
 {
     /// Whether [`poll_transmit`](Self::poll_transmit) may give something.
     #[inline]
     pub(in crate::cup) fn has_output(&self) -> bool {
-        self.downstream.is_pushing() || self.has_urgent()
+        self.downstream.is_pushing() || self.has_more_than_updates()
     }
 
-    /// Queries and publications, then responses, then deletes, then other updates.
+    #[inline]
+    fn has_more_than_updates(&self) -> bool {
+        self.upstream.has_unsent()
+            | self.handover.has_unsent
+            | self.downstream.may_respond
+            | self.has_parcels
+    }
+
     #[inline(always)]
     pub(in crate::cup) fn poll_transmit(
         &mut self,
-        shared: &Shared<Key, Id>,
-        now: Instant,
+        shared: &mut Shared<Key, Id, Proof>,
+        gate: Gate<'_, Id>,
     ) -> Option<Transmit<Key, Id, Proof>> {
-        if self.has_urgent()
-            && let urgent @ Some(_) = self.poll_urgent(shared, now)
-        {
-            return urgent;
+        if self.has_more_than_updates() {
+            self.poll_in_turn(shared, gate)
+        } else {
+            self.poll_update(shared.now)
         }
+    }
+
+    /// Nearly all messages are updates, so the rest stay out of their way.
+    #[cold]
+    #[inline(never)]
+    fn poll_in_turn(
+        &mut self,
+        shared: &mut Shared<Key, Id, Proof>,
+        gate: Gate<'_, Id>,
+    ) -> Option<Transmit<Key, Id, Proof>> {
+        let key = self.key;
+        for _ in 0..4 {
+            let channel = self.turn;
+            self.turn = channel.next();
+            let transmit = match channel {
+                Channel::Query => self.poll_query(shared, gate),
+                Channel::Publication => self.poll_publication(shared, gate),
+                // A parcel goes first: it may be the delete that makes room for the next birth.
+                Channel::Response | Channel::Update if self.has_parcels => self.poll_parcel(shared),
+                Channel::Response => {
+                    self.poll_response(None, shared).map(|Reply { to, part, update }| Transmit {
+                        to,
+                        message: Message::Response { key, part, update },
+                    })
+                }
+                Channel::Update => self.poll_update(shared.now),
+            };
+            if transmit.is_some() {
+                return transmit;
+            }
+        }
+        self.turn = Channel::Query;
+        None
+    }
+
+    fn poll_query(
+        &mut self,
+        shared: &mut Shared<Key, Id, Proof>,
+        gate: Gate<'_, Id>,
+    ) -> Option<Transmit<Key, Id, Proof>> {
+        let to = self.next_hop()?;
+        let mut resume = RENEWAL;
+        if !core::mem::take(&mut self.upstream.is_renewal_unsent) {
+            let query = self.upstream.query_mut().filter(|query| query.is_unsent)?;
+            if query.retry.is_repeating() && !gate(to, &shared.config) {
+                return None;
+            }
+            (resume, query.is_unsent) = (query.resume, false);
+        }
+        // An earlier Clear-Bit that is still waiting would undo this.
+        shared.notices.cancel(to, self.key, &Notice::ClearBit);
+        Some(Transmit { to, message: Message::Query { key: self.key, resume } })
+    }
+
+    fn poll_publication(
+        &mut self,
+        shared: &mut Shared<Key, Id, Proof>,
+        gate: Gate<'_, Id>,
+    ) -> Option<Transmit<Key, Id, Proof>> {
+        let to = self.next_hop().filter(|_| self.handover.has_unsent)?;
+        // While older ones go unanswered, even a fresh one is subject to the neighbour's back-off.
+        let is_repeating = self.handover.retry.is_repeating();
+        let update = self.next_publication(shared, |config| !is_repeating || gate(to, config))?;
+        Some(Transmit { to, message: Message::Publish { key: self.key, update } })
+    }
+
+    /// The next part of a response. It ends with the first slot that holds something, and one
+    /// neighbour gets all its parts in a row. With `only`, it must be that neighbour's.
+    ///
+    /// While this node waits for its own answer it passes on what it has, and withholds only the
+    /// last part. So a lost part holds up no node but the one that lost it.
+    pub(in crate::cup) fn poll_response(
+        &mut self,
+        only: Option<&Id>,
+        shared: &Shared<Key, Id, Proof>,
+    ) -> Option<Reply<Id, Proof>> {
+        let (slots, coverage) = (self.cache.slots() as u16, self.coverage(shared.now));
+        // At the push depth, a neighbour is subscribed only for as long as its answer takes.
+        let pushes = shared.config.pushes_to(self.upstream.depth.saturating_add(1));
+        let limit = match coverage {
+            Some(_) => u16::MAX,
+            None if pushes => slots,
+            None => 0,
+        };
+        // A subscriber that asks again has likely missed the same refresh as this node. Its
+        // response pauses at that slot, so that one repair mends the whole route.
+        let is_repairing =
+            matches!(self.upstream.state, State::Checking(_)) && !self.upstream.is_partial;
+        let overdue = is_repairing.then(|| self.first_overdue(shared)).flatten();
+        let (to, start, limit) =
+            self.downstream.next_response(limit, overdue.map_or(limit, |slot| limit.min(slot)))?;
+        if only.is_some_and(|only| *only != to) {
+            return None;
+        }
+        let (start, stop) = (start.min(slots), limit.min(slots));
+        let held =
+            (start..stop).find_map(|slot| Some((slot, self.update_at(slot.into(), shared.now)?)));
+        let end = held.as_ref().map_or(stop, |(slot, _)| slot.saturating_add(1));
+        let coverage = coverage.filter(|_| limit == u16::MAX);
+        let mut part = Part::new(start..end, slots, self.upstream.depth);
+
+        let mut is_last = end == slots;
+        if coverage != Some(Coverage::Whole) {
+            // One more slot is announced, so that the answer is not whole without its last part.
+            // That part holds no update, and so has room for the mark in the shortest datagram.
+            part.total = slots.saturating_add(1);
+            is_last = held.is_none() && coverage.is_some();
+            part.coverage = coverage.filter(|_| is_last).unwrap_or_default();
+            // With nothing to give, that slot stays open. A node that does not know the mark must
+            // not take the answer for an empty one.
+            if part.coverage == Coverage::Partial {
+                part.end = part.total;
+            }
+        }
+        self.downstream.responded(&to, (!is_last).then_some(end));
+        if is_last && !pushes {
+            self.downstream.unsubscribe(&to);
+        }
+        Some(Reply { to, part, update: held.map(|(_, update)| update) })
+    }
+
+    fn poll_parcel(
+        &mut self,
+        shared: &mut Shared<Key, Id, Proof>,
+    ) -> Option<Transmit<Key, Id, Proof>> {
+        for parcel in shared.transit.of(self.key) {
+            // Subscribers may have left since.
+            let untold = parcel.untold.min(self.downstream.len());
+            parcel.untold = untold.saturating_sub(1);
+            if let Some(update) = parcel.update(shared.now).filter(|_| untold > 0) {
+                let update = update.with_proof(parcel.envelope.proof.clone());
+                let to = self.downstream.get(parcel.untold)?;
+                return Some(Transmit { to, message: Message::Update { key: self.key, update } });
+            }
+            parcel.untold = 0;
+        }
+        self.has_parcels = false;
+        self.poll_update(shared.now)
+    }
+
+    #[cfg_attr(not(target_os = "none"), inline(always))]
+    fn poll_update(&mut self, now: Instant) -> Option<Transmit<Key, Id, Proof>> {
         loop {
-            let (to, slot) = self.downstream.next_update()?;
-            if let Some(update) = self.update_at(slot, now) {
+            let (to, slot, is_overdue) = self.downstream.next_update()?;
+            let is_withheld =
+                is_overdue && self.envelopes.get(slot).is_some_and(|held| held.is_plain_refresh);
+            if let Some(update) = self.update_at(slot, now).filter(|_| !is_withheld) {
                 return Some(Transmit { to, message: Message::Update { key: self.key, update } });
             }
         }
     }
 
     #[inline]
-    fn has_urgent(&self) -> bool {
-        self.upstream.has_query() | self.handover.has_unsent() | self.downstream.is_responding()
-    }
-
-    /// Nearly all messages are updates, so the rest stay out of their way.
-    #[cold]
-    #[inline(never)]
-    fn poll_urgent(
-        &mut self,
-        shared: &Shared<Key, Id>,
-        now: Instant,
-    ) -> Option<Transmit<Key, Id, Proof>> {
-        let key = self.key;
-        if let Some(to) = self.next_hop() {
-            if let Some(resume) = self.upstream.next_query() {
-                return Some(Transmit { to, message: Message::Query { key, resume } });
-            }
-            while let Some(slot) = self.handover.next_slot() {
-                if let Some(update) = self.update_at(slot, now) {
-                    return Some(Transmit { to, message: Message::Publish { key, update } });
-                }
-            }
-        }
-        let Reply { to, part, update } = self.poll_response(shared, now)?;
-        Some(Transmit { to, message: Message::Response { key, part, update } })
-    }
-
-    /// The next part of a response. It ends with the first slot that holds something, and one
-    /// neighbour gets all its parts in a row.
-    pub(in crate::cup) fn poll_response(
-        &mut self,
-        shared: &Shared<Key, Id>,
-        now: Instant,
-    ) -> Option<Reply<Id, Proof>> {
-        let (to, start) = self.downstream.next_response()?;
-        let total = self.cache.slots() as u16;
-        let start = start.min(total);
-        let held = (start..total).find_map(|slot| Some((slot, self.update_at(slot.into(), now)?)));
-        let end = held.as_ref().map_or(total, |(slot, _)| slot.saturating_add(1));
-        self.downstream.responded(&to, (end < total).then_some(end));
-        if end == total && !self.pushes(shared) {
-            self.downstream.unsubscribe(&to);
-        }
-        let part = Part::new(start..end, total, self.upstream.depth);
-        Some(Reply { to, part, update: held.map(|(_, update)| update) })
-    }
-
-    #[inline]
     fn update_at(&self, slot: usize, now: Instant) -> Option<Update<Id, Proof>> {
-        Some(self.cache.update_at(slot, now)?.with_proof(self.proofs.get(slot)?.clone()))
+        Some(self.cache.update_at(slot, now)?.with_proof(self.envelopes.get(slot)?.proof.clone()))
     }
 }

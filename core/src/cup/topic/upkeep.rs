@@ -1,71 +1,148 @@
-//! What a key does when time passes or routes change: retries, repairs and handing over.
+//! What a key does when time passes, routes change, or its place is needed.
 
 use super::{Requester, Topic};
 use crate::balancer::HealthModel;
 use crate::cup::Hop;
-use crate::cup::counters::bump;
-use crate::cup::handover::Handover;
-use crate::cup::shared::Shared;
-use crate::cup::upstream::Upstream;
+use crate::cup::notices::Notice;
+use crate::cup::query::Query;
+use crate::cup::shared::{LONGEST_LEAD, Shared};
+use crate::cup::trace::count;
+use crate::cup::upstream::{State, Upstream};
 use crate::units::Instant;
 
-impl<Key: Copy, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
+/// How readily a key gives up its place in the table. The least goes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::cup) enum Retention {
+    /// It may go. The instant is that of its last query.
+    Unsubscribed(Instant),
+    /// It may go, but its subscribers lose their updates.
+    Subscribed(Instant),
+    /// It stays for a moment: the host waits for it, or it has something to send.
+    Busy,
+    /// It stays: the host serves it, or this node is the authority for its live contracts.
+    Needed,
+}
+
+impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
     Topic<Key, Id, Proof, H, R, N>
 {
-    pub(in crate::cup) fn on_timeout(&mut self, shared: &mut Shared<Key, Id>, now: Instant) {
-        if self.handover.retry.is_due(now) {
-            bump(&mut shared.counters.publish_retries);
-            let current = |slot| self.cache.update_at(slot, now).is_some();
-            self.handover.repeat(&shared.config, now, current);
+    pub(in crate::cup) fn on_timeout(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+        self.repeat_publications(shared);
+        // Renewals draw no answer, so unanswered publications may be the only sign of a dead hop.
+        if self.handover.is_stalled(&shared.config) && !self.upstream.is_partial {
+            self.catch_up(shared);
         }
-        if now < self.upstream.deadline() {
-            return;
+        if self.downstream.age_at <= shared.now {
+            self.downstream.age(&shared.config, shared.now);
+            while let Some(expired) = self.downstream.pop_expired() {
+                count!(shared, neighbours_expired);
+                shared.post(expired, self.key, Notice::Evicted);
+            }
         }
-        if self.upstream.query.is_idle() {
-            self.check(shared, now);
-        } else if self.upstream.query.sent < shared.config.query_attempts.get() {
-            bump(&mut shared.counters.query_retries);
-            self.upstream.ask_again(&shared.config, now);
-        } else {
-            bump(&mut shared.counters.timeouts);
-            self.give_up(shared, now);
+        if self.wait_ends <= shared.now {
+            self.end_hosts_wait(Requester::TimedOut, shared.now);
         }
-    }
-
-    /// Ends every wait with what is known, and leaves it to the next check to ask again.
-    fn give_up(&mut self, shared: &Shared<Key, Id>, now: Instant) {
-        let upstream = &mut self.upstream;
-        upstream.stop_asking();
-        upstream.current &= !self.cache.is_empty(now);
-        upstream.confirmed_until = now;
-        upstream.check_at = now + Upstream::<Id, R>::pause(shared.repair_lead);
-        if upstream.current {
-            self.downstream.respond();
-        }
-        self.answer(Requester::TimedOut, now);
-    }
-
-    /// Asks upstream if a refresh is overdue, or the next hop has been silent for a lifetime.
-    fn check(&mut self, shared: &mut Shared<Key, Id>, now: Instant) {
-        if !self.is_wanted(shared, now) {
-            self.unsubscribe(shared, now);
-        } else if self.upstream.current && shared.repair_lead < self.first_lapse(now) - now {
-            self.schedule_check(shared, now);
-        } else {
-            bump(&mut shared.counters.repairs);
-            self.upstream.ask(&shared.config, now);
+        if self.upstream.deadline() <= shared.now {
+            self.on_upstream_timer(shared);
         }
     }
 
-    pub(super) fn schedule_check(&mut self, shared: &Shared<Key, Id>, now: Instant) {
-        let lapse = self.first_lapse(now);
-        self.upstream.check_at = Upstream::<Id, R>::check_time(lapse, shared.repair_lead, now);
+    fn on_upstream_timer(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+        let config = shared.config;
+        // Whether anybody would notice if this node stopped asking.
+        let is_awaited = self.downstream.has_active()
+            || self.requester == Requester::Waiting
+            || self.popularity.is_recent(&config, shared.now);
+        let is_wanted = self.is_wanted(shared);
+        match &mut self.upstream.state {
+            State::Authority | State::Idle => {}
+            State::Asking(query) | State::Checking(query) if query.retry.is_exhausted(&config) => {
+                count!(shared, timeouts);
+                let mut query = *query;
+                query.retry.arm(&config, shared.now);
+                self.upstream.enter(State::CutOff(query), shared.subject);
+                self.set_partial(true);
+                self.end_waits(shared.now);
+            }
+            State::Following { .. } | State::Stale { .. } | State::CutOff(_) if !is_wanted => {
+                self.unsubscribe(shared)
+            }
+            State::CutOff(_) if !is_awaited => {
+                self.upstream.enter(self.following(shared), shared.subject)
+            }
+            State::Asking(query) | State::Checking(query) | State::CutOff(query) => {
+                count!(shared, query_retries);
+                query.repeat(&config, shared.now);
+                self.upstream.renewed_at = shared.now;
+            }
+            State::Following { .. } => self.check(shared),
+            State::Stale { .. } => match is_awaited || self.is_wanted_here(shared) {
+                true => self.repair(shared),
+                false => self.unsubscribe(shared),
+            },
+        }
     }
 
-    /// When the first contract ends, or the subscription has gone a lifetime unconfirmed.
-    fn first_lapse(&self, now: Instant) -> Instant {
-        let unconfirmed = self.upstream.confirmed_until;
-        self.cache.earliest_end(now).map_or(unconfirmed, |end| end.min(unconfirmed))
+    /// Asks upstream if a refresh is overdue, and renews this node's interest if that is due.
+    fn check(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+        if self
+            .cache
+            .earliest_end(shared.now)
+            .is_some_and(|end| end - shared.now <= shared.repair_lead)
+        {
+            return self.repair(shared);
+        }
+        if self.renewal_time(shared) <= shared.now && self.is_wanted_here(shared) {
+            self.renew(shared);
+        }
+        if matches!(self.upstream.state, State::Following { .. }) {
+            self.upstream.state = self.following(shared);
+        }
+    }
+
+    /// The first slot whose contract has so little life left that any node would ask for it.
+    pub(super) fn first_overdue(&self, shared: &Shared<Key, Id, Proof>) -> Option<u16> {
+        let by = shared.now + shared.config.lifetime.in_256ths(LONGEST_LEAD);
+        self.cache.first_ending_within(shared.now, by).map(|slot| slot as u16)
+    }
+
+    fn repair(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+        count!(shared, repairs);
+        self.has_left_out = false;
+        self.ask(State::Checking, shared);
+    }
+
+    /// The state of following, with the next check that the cache calls for.
+    pub(super) fn following(&self, shared: &Shared<Key, Id, Proof>) -> State {
+        // A relay leaves renewals to its subscribers, but still looks whether it has any left.
+        let mut check_at = self.renewal_time(shared);
+        if check_at <= shared.now {
+            check_at = shared.now + shared.config.lifetime.in_256ths(64).max(shared.pause());
+        }
+        if let Some(end) = self.cache.earliest_end(shared.now) {
+            check_at = check_at.min(shared.repair_time(end));
+        }
+        State::Following { check_at }
+    }
+
+    fn renewal_time(&self, shared: &Shared<Key, Id, Proof>) -> Instant {
+        self.upstream.renewed_at + (shared.config.lifetime - shared.repair_lead)
+    }
+
+    /// The node may have missed updates, so it asks for the whole answer.
+    pub(in crate::cup) fn catch_up(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+        if matches!(self.upstream.state, State::Following { .. }) && self.is_wanted(shared) {
+            self.repair(shared);
+        }
+    }
+
+    /// The same after a short wait, so that many reasons to ask make one query.
+    #[cold]
+    pub(super) fn ask_again_soon(&mut self, shared: &Shared<Key, Id, Proof>) {
+        if let State::Following { check_at } = self.upstream.state {
+            let ask_at = check_at.min(shared.now + shared.config.longest_quick_wait());
+            self.upstream.enter(State::Stale { ask_at }, shared.subject);
+        }
     }
 
     /// Forgets a neighbour. If it was the next hop, the next [`reroute`](Self::reroute) starts
@@ -77,46 +154,61 @@ impl<Key: Copy, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, con
         }
     }
 
-    /// Moves to a new next hop and hands it every contract, so that a new authority learns
-    /// from its neighbours what the old one knew.
-    pub(in crate::cup) fn reroute(
-        &mut self,
-        hop: Hop<Id>,
-        shared: &mut Shared<Key, Id>,
-        now: Instant,
-    ) {
+    /// Moves to a new next hop.
+    pub(in crate::cup) fn reroute(&mut self, hop: Hop<Id>, shared: &mut Shared<Key, Id, Proof>) {
         if hop == self.upstream.hop {
             return;
         }
         self.leave_next_hop(shared);
-        self.handover = Handover::new();
-        if hop == Hop::Authority {
-            self.upstream = Upstream::new(hop);
-            self.answer(Requester::Empty, now);
-            return self.downstream.respond();
+        self.upstream.hop = hop;
+        match self.upstream.state {
+            _ if hop == Hop::Authority => {
+                self.upstream.enter(State::Authority, shared.subject);
+                self.set_partial(false);
+                self.upstream = Upstream::new(hop);
+                self.end_waits(shared.now);
+            }
+            State::Idle => {}
+            State::Authority if !self.is_wanted(shared) => {
+                self.upstream.enter(State::Idle, shared.subject)
+            }
+            // An open query keeps its count of tries, so that flapping routes cannot defer a timeout.
+            State::Asking(ref mut query) | State::Checking(ref mut query) => {
+                *query = Query::after(query.retry)
+            }
+            _ => self.ask(State::Checking, shared),
         }
+        self.hand_over(shared);
+    }
 
-        let (config, was_authority) = (&shared.config, self.upstream.is_authority());
-        for slot in (0..self.cache.slots()).filter(|&s| self.cache.update_at(s, now).is_some()) {
-            self.handover.owe(slot, config, now);
-        }
-        let (wanted, upstream) = (self.is_wanted(shared, now), &mut self.upstream);
-        // An open query keeps its count of tries, so that flapping routes cannot defer a timeout.
-        let tries = upstream.query;
-        upstream.close_query();
-        upstream.hop = hop;
-        upstream.current |= was_authority && wanted;
-        if upstream.subscribed || (was_authority && wanted) {
-            upstream.ask(config, now);
-        }
-        if !tries.is_idle() {
-            upstream.query = tries;
+    fn leave_next_hop(&self, shared: &mut Shared<Key, Id, Proof>) {
+        if let Some(hop) = self.next_hop().filter(|_| self.upstream.is_subscribed()) {
+            shared.post(hop, self.key, Notice::ClearBit);
         }
     }
 
-    pub(in crate::cup) fn leave_next_hop(&self, shared: &mut Shared<Key, Id>) {
-        if let Some(hop) = self.next_hop().filter(|_| self.upstream.subscribed) {
-            shared.clear_bit(hop, self.key);
+    pub(in crate::cup) fn retention(&self, shared: &Shared<Key, Id, Proof>) -> Retention {
+        let is_served = self.own.is_some_and(|own| shared.now < own.serves_until);
+        let is_held = self.upstream.is_authority() && !self.cache.is_empty(shared.now);
+        let has_unsent =
+            !self.handover.retry.is_idle() || self.downstream.is_pushing() || self.has_parcels;
+        if is_served || is_held || self.handover.is_stalled(&shared.config) {
+            Retention::Needed
+        } else if self.requester != Requester::Absent || has_unsent {
+            Retention::Busy
+        } else if self.downstream.is_empty() {
+            Retention::Unsubscribed(self.popularity.last_query())
+        } else {
+            Retention::Subscribed(self.popularity.last_query())
+        }
+    }
+
+    /// Tells the neighbours on both sides that this node no longer holds the key.
+    pub(in crate::cup) fn on_evicted(&self, shared: &mut Shared<Key, Id, Proof>) {
+        count!(shared, keys_evicted);
+        self.leave_next_hop(shared);
+        for subscriber in (0..).map_while(|index| self.downstream.get(index)) {
+            shared.post(subscriber, self.key, Notice::Evicted);
         }
     }
 }

@@ -1,11 +1,12 @@
 //! The things that go wrong in a network, as a tape chooses them.
 
-use max_cap::cup::{Hop, Message, Part};
+use max_cap::cup::{Coverage, Decline, Hop, Message, Part};
 use max_cap::{Change, Contract, Duration, Update, Version};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
-use super::net::{Id, Key, Link, Net, Note, Signed};
+use super::net::{Link, Net};
+use super::peer::{Id, Input, Key, Note, Signed};
 use super::tape::Tape;
 
 pub(crate) const NODES: Id = 5;
@@ -43,13 +44,23 @@ impl Tape<'_> {
     /// Any message. Its slots need not even be in order.
     pub(crate) fn message(&mut self, key: Key, update: Signed, depth: u16) -> Note {
         let mut slot = || self.one_of(&[0, 0, 1, 2, 3, 4, 5, u16::MAX]);
-        let part = Part::new(slot()..slot(), slot(), depth);
-        match self.below(6) {
+        let mut part = Part::new(slot()..slot(), slot(), depth);
+        let marks = [Coverage::Partial, Coverage::Unreachable, Coverage::Evicted];
+        if self.below(4) == 3 {
+            part.coverage = self.one_of(&marks);
+        }
+        let (replica, version) = (update.replica, update.version);
+        match self.below(7) {
             0 => Message::Query { key, resume: part.start },
             1 => Message::Response { key, part, update: self.flag().then_some(update) },
             2 => Message::Update { key, update },
             3 => Message::Publish { key, update },
-            4 => Message::Ack { key, replica: update.replica, version: update.version },
+            4 => Message::Ack { key, replica, version },
+            5 => {
+                let outdated = Decline::Outdated { forgotten_in: self.span() };
+                let reason = self.one_of(&[outdated, Decline::Refused, Decline::Displaced]);
+                Message::Decline { key, replica, version, reason }
+            }
             _ => Message::ClearBit { key },
         }
     }
@@ -88,6 +99,7 @@ impl<const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize>
                 }
             }
             5 => self.replay(tape),
+            6 if tape.flag() => self.tell(id, Input::Wake),
             _ if self.in_flight.is_empty() => {}
             _ => drop(self.in_flight.remove(tape.below(self.in_flight.len()))),
         }

@@ -3,7 +3,9 @@
 pub(crate) mod balancer;
 mod faults;
 mod ledger;
+pub(crate) mod mesh;
 pub(crate) mod net;
 pub(crate) mod overload;
+pub(crate) mod peer;
 pub(crate) mod recovery;
 mod tape;

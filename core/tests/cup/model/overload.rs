@@ -7,7 +7,8 @@ use max_cap::cup::{Config, CutOff, Error};
 use max_cap::{Duration, Instant};
 
 use super::faults::NODES;
-use super::net::{Key, Net, sign};
+use super::net::Net;
+use super::peer::{Key, sign};
 use super::tape::Tape;
 
 type Cramped = Net<2, 2, 2>;

@@ -9,7 +9,8 @@ use max_cap::cup::{Config, CutOff, Hop};
 use max_cap::{Change, Contract, Duration, Instant, Policy, Rate, Update, Version};
 
 use super::faults::NODES;
-use super::net::{Id, Key, Net, sign};
+use super::net::Net;
+use super::peer::{Id, Key, sign};
 use super::tape::Tape;
 
 const KEYS: [Key; 2] = [0, 1];

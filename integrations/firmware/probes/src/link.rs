@@ -33,6 +33,7 @@ pub fn node<H: HealthModel>() {
         Peer::<H>::publish: (_, _, _, _, &'static Routes),
         Peer::<H>::handle_datagram: (_, _, _, _, &'static Routes),
         Peer::<H>::handle_timeout: (_, _, &'static Routes),
+        Peer::<H>::handle_wake: (_, _, &'static Routes),
         Peer::<H>::handle_route_change: (_, _, &'static Routes),
         Peer::<H>::handle_neighbour_down: (_, _, _, &'static Routes),
         Peer::<H>::poll_datagram: (_, _, _),

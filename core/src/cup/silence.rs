@@ -1,0 +1,72 @@
+//! The back-off that belongs to a neighbour.
+//!
+//! Each key repeats its own messages. If a next hop has answered none of them for as long as a
+//! request waits, all its keys together get one datagram for each step of its back-off.
+
+use heapless::Vec;
+
+use super::Config;
+use super::retry::Retry;
+use crate::list;
+use crate::units::Instant;
+
+/// A next hop that has left a message unanswered, and has sent nothing since.
+#[derive(Clone, Copy, Debug)]
+struct Silent<Id> {
+    id: Id,
+    retry: Retry,
+    /// Whether some key has been told to wait for the next step.
+    has_waiters: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Silence<Id, const KEYS: usize>(Vec<Silent<Id>, KEYS, u16>);
+
+impl<Id: Copy + Eq, const KEYS: usize> Silence<Id, KEYS> {
+    pub(super) const fn new() -> Self {
+        Self(Vec::new())
+    }
+
+    /// Asks leave to send a repeat to `hop`.
+    ///
+    /// # Errors
+    /// The instant until which it must wait.
+    pub(super) fn admit(&mut self, hop: Id, config: &Config, now: Instant) -> Result<(), Instant> {
+        let Some(silent) = self.0.iter_mut().find(|silent| silent.id == hop) else {
+            // Each key has one next hop, so a full list holds some that no key uses any more.
+            if self.0.is_full() {
+                list::remove(&mut self.0, 0);
+            }
+            let mut retry = Retry::IDLE;
+            retry.arm(config, now);
+            _ = self.0.push(Silent { id: hop, retry, has_waiters: false });
+            return Ok(());
+        };
+        if silent.retry.at <= now {
+            silent.retry.arm(config, now);
+        } else if silent.retry.is_exhausted(config) {
+            silent.has_waiters = true;
+            return Err(silent.retry.at);
+        }
+        Ok(())
+    }
+
+    /// Ends the neighbour's back-off. Returns whether any key was waiting for it.
+    #[inline]
+    pub(super) fn end(&mut self, id: &Id) -> bool {
+        let index = self.0.iter().position(|silent| silent.id == *id);
+        index
+            .and_then(|index| list::remove(&mut self.0, index))
+            .is_some_and(|silent| silent.has_waiters)
+    }
+
+    /// Forgets the waiters whose time has come, since they are about to try again.
+    pub(super) fn release_waiters(&mut self, now: Instant) {
+        self.0.iter_mut().for_each(|silent| silent.has_waiters &= now < silent.retry.at);
+    }
+
+    pub(super) fn deadline(&self) -> Instant {
+        let awaited = self.0.iter().filter(|silent| silent.has_waiters);
+        awaited.fold(Instant::MAX, |first, silent| first.min(silent.retry.at))
+    }
+}

@@ -1,0 +1,344 @@
+//! Publications on their way up to the authority, and the answers that come back down.
+
+use super::Topic;
+use crate::balancer::{HealthModel, Rejected};
+use crate::contract::{Change, Update, Version};
+use crate::cup::envelope::{Delivery, Envelope, Source};
+use crate::cup::notices::Notice;
+use crate::cup::retry::Retry;
+use crate::cup::shared::Shared;
+use crate::cup::trace::count;
+use crate::cup::{Config, Decline, Error, Publication};
+use crate::units::{Duration, Instant};
+
+/// Is given a place, its update unless that has ended, and its envelope.
+type Visitor<'a, Id, Proof> =
+    &'a mut dyn FnMut(usize, Option<Update<Id>>, &mut Envelope<Id, Proof>);
+
+/// The timers of all of a key's publications.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Handover {
+    pub(super) retry: Retry,
+    /// When the first parked publication is worth another try.
+    unpark_at: Instant,
+    /// Whether one may be ready to go.
+    pub(super) has_unsent: bool,
+    /// The place after that of the last one sent, so that they all take turns.
+    cursor: u16,
+}
+
+impl Handover {
+    pub(super) const IDLE: Self =
+        Self { retry: Retry::IDLE, unpark_at: Instant::MAX, has_unsent: false, cursor: 0 };
+
+    #[inline]
+    pub(super) fn deadline(&self) -> Instant {
+        self.retry.at.min(self.unpark_at)
+    }
+
+    /// Whether the next hop has answered nothing for as long as a request waits.
+    pub(super) const fn is_stalled(&self, config: &Config) -> bool {
+        self.retry.tries > config.query_attempts.get()
+    }
+
+    fn start(&mut self, config: &Config, now: Instant) {
+        self.has_unsent = true;
+        if self.retry.is_idle() {
+            self.retry.arm(config, now);
+        }
+    }
+}
+
+/// The host's own replica of the key.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Own<Id> {
+    replica: Id,
+    version: Version,
+    /// When the last of the host's contracts ends.
+    pub(super) serves_until: Instant,
+    status: Publication,
+    /// Whether the host has yet to hear that it was turned away.
+    pub(super) has_bad_news: bool,
+}
+
+impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
+    Topic<Key, Id, Proof, H, R, N>
+{
+    pub(in crate::cup) fn publication(&self) -> Option<Publication> {
+        self.own.map(|own| own.status)
+    }
+
+    /// Takes an update that is on its way up. The subtree below gets it at once.
+    pub(in crate::cup) fn on_publish(
+        &mut self,
+        update: &Update<Id, Proof>,
+        source: Source<Id>,
+        shared: &mut Shared<Key, Id, Proof>,
+    ) -> Result<(), Error> {
+        let mut result = self.store(update, source, shared);
+        // Only the authority can say that the key has no room. A smaller relay passes it on, and
+        // a delete goes on in any case, to whoever still holds the replica.
+        let can_go_up = !self.upstream.is_authority() && !self.handover.is_stalled(&shared.config);
+        if result == Err(Error::Rejected(Rejected::Full))
+            && (can_go_up || matches!(update.change, Change::Delete { .. }))
+        {
+            result = self.pass_through(update, source, shared);
+        }
+        if result.is_ok() && source == Source::Host {
+            self.note_own(update, &shared.config, shared.now);
+        }
+        result
+    }
+
+    fn note_own(&mut self, update: &Update<Id, Proof>, config: &Config, now: Instant) {
+        let serves_until = match update.change {
+            Change::Contract(contract) => {
+                let ends = now + contract.lifetime().min(config.max_lifetime);
+                self.own.map_or(ends, |own| own.serves_until.max(ends))
+            }
+            // The host may have other replicas of the key.
+            Change::Delete { .. } => self.cache.latest_end(|slot| {
+                self.envelopes.get(slot).is_some_and(|envelope| envelope.source == Source::Host)
+            }),
+        };
+        let status =
+            if self.upstream.is_authority() { Publication::Taken } else { Publication::Pending };
+        let has_bad_news = self.own.is_some_and(|own| own.has_bad_news);
+        self.own = Some(Own {
+            replica: update.replica,
+            version: update.version,
+            serves_until,
+            status,
+            has_bad_news,
+        });
+    }
+
+    /// Why a publication that was not stored is declined, or `None` if it counts as taken.
+    pub(in crate::cup) fn reason_to_decline(
+        &self,
+        rejected: Rejected,
+        replica: &Id,
+        config: &Config,
+        now: Instant,
+    ) -> Option<Decline> {
+        let slot = self.cache.slot_of(replica);
+        let envelope = slot.and_then(|slot| self.envelopes.get(slot));
+        match rejected {
+            Rejected::Duplicate => {
+                envelope.filter(|held| held.delivery == Delivery::Refused).map(|_| Decline::Refused)
+            }
+            Rejected::Full => Some(Decline::Refused),
+            Rejected::Outdated | Rejected::Expired => {
+                let forgotten_at =
+                    slot.map(|slot| self.cache.forgotten_at(slot, config.max_transit));
+                Some(Decline::Outdated {
+                    forgotten_in: forgotten_at.map_or(Duration::MAX, |at| at - now),
+                })
+            }
+        }
+    }
+
+    /// Takes the next hop's answer to a publication.
+    pub(in crate::cup) fn on_receipt(
+        &mut self,
+        replica: Id,
+        version: Version,
+        declined: Option<Decline>,
+        shared: &mut Shared<Key, Id, Proof>,
+    ) {
+        let (now, mut source) = (shared.now, None);
+        let (mut was_repeated, mut unpark_at) = (false, self.handover.unpark_at);
+        self.for_each_envelope(shared, &mut |_, update, envelope| {
+            let Some(update) =
+                update.filter(|held| held.replica == replica && held.version == version)
+            else {
+                return;
+            };
+            was_repeated = matches!(envelope.delivery, Delivery::Repeated | Delivery::Overdue);
+            source = Some(envelope.source);
+            envelope.delivery = match declined {
+                // A late acknowledgement must not undo a refusal.
+                None if !envelope.delivery.is_owed() => envelope.delivery,
+                // A replica that restarted with no memory of its epoch is heard then. The extra
+                // millisecond makes up for the rounding on the wire.
+                Some(Decline::Outdated { forgotten_in })
+                    if forgotten_in < update.change.lifetime() =>
+                {
+                    unpark_at = unpark_at.min(now + forgotten_in + Duration::from_millis(1));
+                    Delivery::Parked
+                }
+                None | Some(Decline::Outdated { .. }) => Delivery::Done,
+                Some(_) => Delivery::Refused,
+            };
+        });
+        self.handover.unpark_at = unpark_at;
+
+        if let Some(own) =
+            self.own.as_mut().filter(|own| (own.replica, own.version) == (replica, version))
+        {
+            source = Some(Source::Host);
+            if matches!(own.status, Publication::Pending | Publication::Outdated) {
+                own.status = Publication::Taken;
+            }
+        }
+        if let (Some(source), Some(reason)) = (source, declined) {
+            let delete = Change::Delete { remember: Duration::ZERO };
+            self.tell_source(source, &Update::new(replica, version, delete), reason, shared);
+        }
+
+        // The next hop answers, so the back-off starts afresh, and the overdue ones follow at the
+        // pace of its answers.
+        let retry = &mut self.handover.retry;
+        (retry.tries, retry.at) = (1, retry.at.min(shared.now + shared.config.back_off(1)));
+        self.review_deliveries(if was_repeated { 2 } else { 0 }, shared, |delivery| delivery);
+    }
+
+    /// Passes bad news of a publication back the way that it came.
+    pub(super) fn tell_source(
+        &mut self,
+        source: Source<Id>,
+        update: &Update<Id>,
+        reason: Decline,
+        shared: &mut Shared<Key, Id, Proof>,
+    ) {
+        let (replica, version) = (update.replica, update.version);
+        match (source, &mut self.own) {
+            (Source::Neighbour(id), _) => shared.post(
+                id,
+                self.key,
+                Notice::Receipt { replica, version, declined: Some(reason) },
+            ),
+            (Source::Host, Some(own)) => {
+                count!(shared, unpublished);
+                (own.status, own.has_bad_news) = (reason.into(), true);
+            }
+            _ => {}
+        }
+    }
+
+    /// How an update from `source` starts out with the next hop.
+    #[inline]
+    pub(super) fn first_delivery(
+        &mut self,
+        source: Source<Id>,
+        config: &Config,
+        now: Instant,
+    ) -> Delivery {
+        if matches!(source, Source::Upstream) || self.upstream.is_authority() {
+            return Delivery::Done;
+        }
+        self.handover.start(config, now);
+        Delivery::Unsent
+    }
+
+    /// Repeats the publications that are due another try.
+    pub(super) fn repeat_publications(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+        if self.handover.unpark_at <= shared.now {
+            self.handover.unpark_at = Instant::MAX;
+            self.handover.start(&shared.config, shared.now);
+            self.review_deliveries(0, shared, |old| {
+                if old == Delivery::Parked { Delivery::Unsent } else { old }
+            });
+        }
+        if self.handover.retry.at <= shared.now {
+            self.handover.retry.arm(&shared.config, shared.now);
+            self.review_deliveries(1, shared, |old| match old {
+                Delivery::Sent => Delivery::ToRepeat,
+                Delivery::Repeated => Delivery::Overdue,
+                other => other,
+            });
+            if !self.handover.retry.is_idle() {
+                count!(shared, publish_retries);
+            }
+        }
+    }
+
+    /// Owes a new next hop every contract and delete, so that a new authority learns from its
+    /// neighbours what the old one knew.
+    pub(super) fn hand_over(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+        self.handover = Handover::IDLE;
+        let delivery = self.first_delivery(Source::Host, &shared.config, shared.now);
+        self.review_deliveries(
+            0,
+            shared,
+            if delivery.is_owed() { |_| Delivery::Unsent } else { |_| Delivery::Done },
+        );
+        if let Some(own) = &mut self.own {
+            own.status = if delivery.is_owed() { Publication::Pending } else { Publication::Taken };
+        }
+    }
+
+    /// Moves each publication on by `step`, lets up to `quota` overdue ones go again, and stops
+    /// the timer if none is owed.
+    fn review_deliveries(
+        &mut self,
+        mut quota: u8,
+        shared: &mut Shared<Key, Id, Proof>,
+        step: fn(Delivery) -> Delivery,
+    ) {
+        let mut is_any_owed = false;
+        self.for_each_envelope(shared, &mut |_, update, Envelope { delivery, .. }| {
+            *delivery = if update.is_some() { step(*delivery) } else { Delivery::Done };
+            if *delivery == Delivery::Overdue && quota > 0 {
+                (*delivery, quota) = (Delivery::ToRepeat, quota.saturating_sub(1));
+            }
+            is_any_owed |= delivery.is_owed();
+        });
+        self.handover.has_unsent = is_any_owed;
+        if !is_any_owed {
+            self.handover.retry = Retry::IDLE;
+        }
+    }
+
+    /// The next publication to send, if `may_send` then agrees. Fresh ones go before repeats.
+    pub(super) fn next_publication(
+        &mut self,
+        shared: &mut Shared<Key, Id, Proof>,
+        may_send: impl FnOnce(&Config) -> bool,
+    ) -> Option<Update<Id, Proof>> {
+        let mut next = None;
+        self.for_each_envelope(shared, &mut |place, update, envelope| match (
+            envelope.delivery,
+            next,
+        ) {
+            _ if update.is_none() => {}
+            (Delivery::Unsent, None | Some((_, Delivery::Repeated))) => {
+                next = Some((place, Delivery::Sent))
+            }
+            (Delivery::ToRepeat, None) => next = Some((place, Delivery::Repeated)),
+            _ => {}
+        });
+        self.handover.has_unsent = next.is_some();
+        let (chosen, delivery) = next.filter(|_| may_send(&shared.config))?;
+        let mut publication = None;
+        self.for_each_envelope(shared, &mut |place, update, envelope| {
+            if place == chosen {
+                envelope.delivery = delivery;
+                publication = update.map(|update| update.with_proof(envelope.proof.clone()));
+            }
+        });
+        self.handover.cursor = (chosen as u16).wrapping_add(1);
+        publication
+    }
+
+    /// Visits all that may be owed upstream, from the cursor round: the cache's slots, and then
+    /// the key's parcels.
+    fn for_each_envelope(
+        &mut self,
+        shared: &mut Shared<Key, Id, Proof>,
+        visit: Visitor<'_, Id, Proof>,
+    ) {
+        let slots = self.envelopes.len();
+        let places = slots.saturating_add(shared.transit.of(self.key).count());
+        let first = usize::from(self.handover.cursor).min(places);
+        for place in (first..places).chain(0..first) {
+            if let Some(envelope) = self.envelopes.get_mut(place) {
+                visit(place, self.cache.update_at(place, shared.now), envelope);
+            } else if let Some(parcel) =
+                shared.transit.of(self.key).nth(place.saturating_sub(slots))
+            {
+                visit(place, parcel.update(shared.now), &mut parcel.envelope);
+            }
+        }
+    }
+}
