@@ -44,7 +44,7 @@
 #define MAX_CAP_REPLICA_WORDS 40
 
 // The 64-bit words in a `max_cap_node`. Later versions may need more.
-#define MAX_CAP_NODE_WORDS (184 + (MAX_CAP_KEYS * ((88 + (23 * MAX_CAP_REPLICAS)) + (2 * MAX_CAP_NEIGHBOURS))))
+#define MAX_CAP_NODE_WORDS (152 + (MAX_CAP_KEYS * ((68 + (24 * MAX_CAP_REPLICAS)) + (2 * MAX_CAP_NEIGHBOURS))))
 
 // The shortest buffer that `max_cap_node_poll_datagram` takes.
 #define MAX_CAP_MIN_BUFFER 51

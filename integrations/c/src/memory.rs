@@ -24,7 +24,7 @@ pub const MAX_CAP_REPLICA_WORDS: usize = 40;
 
 /// The 64-bit words in a `max_cap_node`. Later versions may need more.
 pub const MAX_CAP_NODE_WORDS: usize =
-    184 + MAX_CAP_KEYS * (88 + 23 * MAX_CAP_REPLICAS + 2 * MAX_CAP_NEIGHBOURS);
+    152 + MAX_CAP_KEYS * (68 + 24 * MAX_CAP_REPLICAS + 2 * MAX_CAP_NEIGHBOURS);
 
 /// The requesting side for one key, with no protocol: contracts in, picks out.
 #[repr(C)]

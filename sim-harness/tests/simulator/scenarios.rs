@@ -82,17 +82,17 @@ fn drawn_capacities_keep_their_proportions_and_scale_to_the_total() {
 #[test]
 fn the_shipped_scenarios_keep_their_fingerprints() {
     let fingerprints = [
-        ("cup-vs-caching", "f7890922dfc3364a"),
-        ("hostile-network", "ebb9c050049cd1ca"),
-        ("radio-mesh", "0"),
-        ("paper/inv-load", "8afad18b41018c2f"),
-        ("paper/poisson", "73c6fdefb77d4e0c"),
-        ("paper/load-sweep", "29800f8b04db03c2"),
-        ("paper/staleness", "b132ef7bf906e13a"),
-        ("paper/pareto", "09a775836b0df4f0"),
-        ("paper/churn", "9634ad96e00d1cf4"),
-        ("paper/extraneous", "1b0acbef28094f0b"),
-        ("paper/homogeneous", "fe0bd296c8b5db2f"),
+        ("cup-vs-caching", "dc6e193b8d0ca7bb"),
+        ("hostile-network", "5636a5ea6e05f9a8"),
+        ("radio-mesh", "1c16fac9754160cc"),
+        ("paper/inv-load", "8a6534143c5f51a1"),
+        ("paper/poisson", "2343218ab28b41a6"),
+        ("paper/load-sweep", "2c6cf8538a971e87"),
+        ("paper/staleness", "d4f99fa3f1b7d6d3"),
+        ("paper/pareto", "f79e5f18e35520f6"),
+        ("paper/churn", "ab25fbd86f506613"),
+        ("paper/extraneous", "52a73030c04af04e"),
+        ("paper/homogeneous", "b65754f53c00c755"),
     ];
     let shortened = |name| {
         let duration = if name == "paper/staleness" { "2s" } else { "700s" };
