@@ -28,14 +28,15 @@
 //! | times, rates and shares | [`Instant`], [`Duration`], [`Rate`], [`Share`], [`WrappingClock`] |
 //! | what a replica says | [`Contract`], [`Update`] |
 //! | how that becomes a split | [`Policy`] |
-//! | the requesting side | [`Balancer`], [`Health`], [`RetryBudget`] |
-//! | the serving side | [`Replica`], [`Cost`] |
+//! | the requesting side | [`Balancer`], [`Health`], [`RetryBudget`], [`Machines`] |
+//! | the serving side | [`Replica`], [`Cost`], [`ServedKey`] |
 //! | carrying contracts between them | [`cup`], [`wire`] |
 //! | testing a split | [`fairness`] |
 //!
 //! # Features
 //!
-//! None is on by default. `serde` and `defmt` add their traits to the plain data types.
+//! None is on by default. `alloc` adds `cup::GrowingNode`, whose tables are on the heap.
+//! `serde` and `defmt` add their traits to the plain data types.
 //! `log` and `defmt` trace each change of state and each drop in a [`cup::Node`].
 //! `proptest` adds `fairness::strategies`, and needs `std`.
 
@@ -50,6 +51,9 @@
     clippy::unwrap_used
 )]
 
+#[cfg(feature = "alloc")]
+extern crate alloc;
+
 // Proptest's macros build vectors.
 #[cfg(any(test, feature = "proptest"))]
 extern crate std;
@@ -62,20 +66,23 @@ mod balancer;
 mod contract;
 pub mod cup;
 pub mod fairness;
-mod list;
 mod policy;
 mod replica;
 mod select;
+mod storage;
 mod units;
 pub mod wire;
 
 pub use rand_core;
 
 pub use balancer::{
-    Balancer, ByCaller, Cap, Full, Health, HealthCounters, HealthModel, NoHealth, Outcome,
-    Rejected, RetryBudget, Tier, UnknownReplica,
+    Balancer, ByCaller, Cap, Full, Health, HealthCounters, HealthModel, Machines, NoHealth,
+    Outcome, Rejected, RetryBudget, Tier, UnknownReplica,
 };
 pub use contract::{Change, Contract, Update, Version};
 pub use policy::{Demand, Policy, Sample};
-pub use replica::{Busy, Replica, ReplicaConfig};
+pub use replica::{Busy, Replica, ReplicaConfig, ServedKey};
+#[cfg(feature = "alloc")]
+pub use storage::Heap;
+pub use storage::{Fixed, Storage};
 pub use units::{Cost, Duration, Instant, NumberError, Rate, Share, WrappingClock};

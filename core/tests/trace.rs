@@ -37,7 +37,7 @@ fn each_change_of_state_and_each_drop_is_traced() {
             "node 3, key 0: Idle -> Asking",
             "node 3: counted as keys_full",
             "node 3, key 0: counted as timeouts",
-            "node 3, key 0: Asking -> CutOff",
+            "node 3, key 0: Asking -> Isolated",
         ]
     );
 }

@@ -2,6 +2,8 @@
 
 mod health;
 mod hooks;
+mod machines;
+mod nearness;
 mod pick;
 mod record;
 mod retry_budget;
@@ -10,10 +12,9 @@ mod weigh;
 
 use core::marker::PhantomData;
 
-use heapless::Vec;
-
 pub use health::{Cap, Health, HealthCounters, Outcome, Tier, UnknownReplica};
 pub use hooks::{HealthModel, NoHealth};
+pub use machines::Machines;
 pub use retry_budget::RetryBudget;
 pub(crate) use store::TRANSIT;
 pub use store::{Full, Rejected};
@@ -22,6 +23,7 @@ use self::record::Record;
 use crate::contract::Contract;
 use crate::policy::{Policy, Rule};
 use crate::select::{self, AliasTable, Sequence, Weight};
+use crate::storage::{Fixed, List, Storage};
 use crate::units::Instant;
 
 /// Chooses among up to `N` replicas of one key.
@@ -47,7 +49,13 @@ use crate::units::Instant;
 /// # Ok::<(), max_cap::Full>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Balancer<Id, const N: usize, H: HealthModel = NoHealth, Feed = ByCaller> {
+pub struct Balancer<
+    Id,
+    const N: usize,
+    H: HealthModel = NoHealth,
+    Feed = ByCaller,
+    S: Storage = Fixed,
+> {
     /// Until this instant, `weights` and `table` hold. A change moves it to zero.
     stale_at: Instant,
     /// When they were made.
@@ -57,10 +65,10 @@ pub struct Balancer<Id, const N: usize, H: HealthModel = NoHealth, Feed = ByCall
     health: H,
     summary: H::Summary,
     // These run in parallel. A replica keeps its slot for as long as it is remembered.
-    ids: Vec<Id, N>,
-    records: Vec<Record<H::State>, N>,
-    weights: Vec<Weight, N>,
-    table: AliasTable<N>,
+    ids: List<Id, N, S>,
+    records: List<Record<H::State>, N, S>,
+    weights: List<Weight, N, S>,
+    table: AliasTable<N, S>,
     feed: PhantomData<Feed>,
 }
 
@@ -84,7 +92,7 @@ impl<Id: Copy + Eq, const N: usize> Balancer<Id, N, Health> {
     }
 }
 
-impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Feed> {
+impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<Id, N, H, Feed, S> {
     #[inline(always)]
     pub(crate) const fn with_rule(rule: Rule, health: H) -> Self {
         const { assert!(N <= select::MAX_LEN, "a balancer holds at most 65,535 replicas") };
@@ -95,9 +103,9 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
             sequence: Sequence::new(),
             health,
             summary: H::NEW_SUMMARY,
-            ids: Vec::new(),
-            records: Vec::new(),
-            weights: Vec::new(),
+            ids: List::new(),
+            records: List::new(),
+            weights: List::new(),
             table: AliasTable::new(),
             feed: PhantomData,
         }
@@ -110,7 +118,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
 
     /// The live contracts, each with the life that it has left, in no particular order.
     pub fn contracts(&self, now: Instant) -> impl Iterator<Item = (Id, Contract)> {
-        let slots = self.ids.iter().zip(&self.records);
+        let slots = self.ids.iter().zip(self.records.iter());
         slots.filter_map(move |(&id, record)| Some((id, record.contract(now)?)))
     }
 

@@ -7,9 +7,10 @@ use rand_core::Rng;
 use super::hooks::HandOut;
 use super::{Balancer, HealthModel};
 use crate::select::{self, Weight};
+use crate::storage::{List, Storage};
 use crate::units::Instant;
 
-impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Feed> {
+impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<Id, N, H, Feed, S> {
     /// A replica at random, in proportion to its weight, or `None` if no weight is above zero.
     ///
     /// It takes constant time and one `u32` from `rng`, with no division and no float. Each
@@ -110,7 +111,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         self.refresh(now);
         let mut weight = self.weights_where(|_| true);
         let total = (0..self.slots()).map(&mut weight).fold(0, u64::saturating_add).max(1);
-        let slots = self.ids.iter().zip(&self.records).enumerate();
+        let slots = self.ids.iter().zip(self.records.iter()).enumerate();
         let shares = slots
             .filter(move |(_, (_, record))| record.is_live(now))
             .map(move |(slot, (&id, _))| (id, weight(slot) as f64 / total as f64));
@@ -135,7 +136,8 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         mut choose: impl FnMut(&Self, &dyn Fn(usize) -> bool) -> Option<usize>,
     ) -> impl Iterator<Item = Id> {
         self.refresh(now);
-        let (mut taken, mut how) = ([false; N], HandOut::Picked);
+        let (mut taken, mut how) = (List::<bool, N, S>::new(), HandOut::Picked);
+        taken.fill_to(self.slots(), false);
         core::iter::from_fn(move || {
             let slot = choose(self, &|slot| taken.get(slot) == Some(&false))?;
             *taken.get_mut(slot)? = true;
@@ -183,7 +185,10 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     }
 
     /// Each slot's weight, or zero unless it is allowed and no lower rank has one that is.
-    fn weights_where(&self, mut allow: impl FnMut(usize) -> bool) -> impl FnMut(usize) -> Weight {
+    pub(super) fn weights_where(
+        &self,
+        mut allow: impl FnMut(usize) -> bool,
+    ) -> impl FnMut(usize) -> Weight {
         let mut weight = move |slot| match self.weights.get(slot) {
             Some(&weight) if weight > 0 && allow(slot) => weight,
             _ => 0,
@@ -197,7 +202,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     }
 
     #[inline(always)]
-    fn hand_out(&mut self, slot: usize, now: Instant) -> Option<Id> {
+    pub(super) fn hand_out(&mut self, slot: usize, now: Instant) -> Option<Id> {
         self.hand_out_as(HandOut::Picked, slot, now)
     }
 

@@ -5,6 +5,7 @@ use core::fmt;
 use super::record::Record;
 use super::{Balancer, HealthModel};
 use crate::contract::{Change, Contract, Update};
+use crate::storage::Storage;
 use crate::units::{Duration, Instant, Rate};
 
 /// The default bound on the time that an update spends on its way, over all its hops.
@@ -94,13 +95,13 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel> Balancer<Id, N, H> {
 
     #[cold]
     fn claim_slot(&mut self, id: Id, now: Instant) -> Option<usize> {
-        let slot = self.free_slot(now, TRANSIT)?;
+        let slot = self.free_slot(now, TRANSIT, u16::MAX)?;
         self.occupy(slot, id);
         Some(slot)
     }
 }
 
-impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Feed> {
+impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<Id, N, H, Feed, S> {
     /// Whether the update is news. Gives its replica's slot, if that has one.
     #[inline]
     pub(crate) fn check<P>(
@@ -163,7 +164,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     }
 
     /// A slot that holds nothing of use, else a new one, else the one that ended first.
-    pub(crate) fn free_slot(&self, now: Instant, transit: Duration) -> Option<usize> {
+    pub(crate) fn free_slot(&self, now: Instant, transit: Duration, limit: u16) -> Option<usize> {
         let is_of_use = |record: &Record<_>| {
             record.is_remembered(now, transit) || H::is_worth_keeping(&record.health)
         };
@@ -171,8 +172,8 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         let unused = H::IS_ON.then(|| self.numbered_records().find(|(_, r)| !is_of_use(r)));
         let ended = self.numbered_records().filter(|(_, record)| !record.is_live(now));
         match unused.flatten().or_else(|| ended.min_by_key(|(_, record)| record.horizon)) {
-            Some((slot, record)) if !is_of_use(record) || self.ids.is_full() => Some(slot),
-            _ => (!self.ids.is_full()).then_some(self.ids.len()),
+            Some((slot, record)) if !is_of_use(record) || self.ids.is_full(limit) => Some(slot),
+            _ => (!self.ids.is_full(limit)).then_some(self.ids.len()),
         }
     }
 
@@ -193,7 +194,9 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
         if let (Some(held), Some(record)) = (self.ids.get_mut(slot), self.records.get_mut(slot)) {
             (*held, *record) = (id, blank);
         } else {
-            _ = (self.ids.push(id), self.records.push(blank), self.weights.push(0));
+            self.ids.push(id);
+            self.records.push(blank);
+            self.weights.push(0);
         }
     }
 
@@ -205,7 +208,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     }
 
     #[cfg_attr(not(target_os = "none"), inline(always))]
-    fn renew(&mut self, slot: usize, contract: &Contract, now: Instant) {
+    pub(super) fn renew(&mut self, slot: usize, contract: &Contract, now: Instant) {
         let Some(record) = self.records.get_mut(slot) else { return };
         let ends = now + contract.lifetime();
         record.horizon = record.horizon.max(ends);

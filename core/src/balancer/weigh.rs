@@ -2,9 +2,10 @@
 
 use super::record::Record;
 use super::{Balancer, HealthModel};
+use crate::storage::Storage;
 use crate::units::Instant;
 
-impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Feed> {
+impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<Id, N, H, Feed, S> {
     #[inline(always)]
     pub(super) fn refresh(&mut self, now: Instant) {
         if self.stale_at <= now {
@@ -37,7 +38,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed> Balancer<Id, N, H, Fee
     /// weighed by capacity, for retries.
     fn reweigh(&mut self, now: Instant) {
         self.health.assess(&mut self.records, &mut self.summary, now);
-        let (records, weights) = (self.records.as_slice(), self.weights.as_mut_slice());
+        let (records, weights) = (&*self.records, &mut *self.weights);
         let pickable = records.iter().filter(|record| H::capacity(record, now) > 0);
         let first_rank = pickable.map(|record| H::rank(&record.health)).min().unwrap_or_default();
         let is_first = |record: &Record<_>| !H::IS_ON || H::rank(&record.health) == first_rank;

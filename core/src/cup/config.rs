@@ -1,4 +1,4 @@
-use core::num::NonZeroU8;
+use core::num::{NonZeroU8, NonZeroU16};
 
 use crate::balancer::TRANSIT;
 use crate::policy::Policy;
@@ -116,4 +116,25 @@ pub enum CutOff {
     Linear(Rate),
     /// At least this rate times the binary digits of the depth.
     Logarithmic(Rate),
+}
+
+/// How far the tables of a `GrowingNode` may grow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(not(feature = "alloc"), allow(unreachable_pub))]
+#[non_exhaustive]
+pub struct Limits {
+    /// The keys that it holds.
+    pub keys: NonZeroU16,
+    /// The replicas of each key.
+    pub replicas: NonZeroU16,
+    /// The neighbours that get each key's updates.
+    pub neighbours: NonZeroU16,
+}
+
+impl Limits {
+    /// The most that there can be: 65,535 of each.
+    #[cfg_attr(not(feature = "alloc"), allow(unreachable_pub))]
+    pub const MAX: Self =
+        Self { keys: NonZeroU16::MAX, replicas: NonZeroU16::MAX, neighbours: NonZeroU16::MAX };
 }

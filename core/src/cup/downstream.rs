@@ -1,10 +1,8 @@
 //! One key's subscribers: the interested neighbours, and what each is owed.
 
-use heapless::Vec;
-
 use super::Config;
 use super::queue::SlotQueue;
-use crate::list;
+use crate::storage::{List, Storage};
 use crate::units::{Duration, Instant};
 
 /// A subscriber's age counts the half lifetimes since it last asked. From this age it is overdue,
@@ -39,7 +37,7 @@ pub(super) enum Subscribed<Id> {
 
 #[derive(Clone, Debug)]
 #[repr(C)]
-pub(super) struct Downstream<Id, const REPLICAS: usize, const NEIGHBOURS: usize> {
+pub(super) struct Downstream<Id, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage> {
     /// The slot that is going out now, to the first `untold` subscribers from last to first.
     pushing: u16,
     untold: u16,
@@ -47,12 +45,12 @@ pub(super) struct Downstream<Id, const REPLICAS: usize, const NEIGHBOURS: usize>
     pub(super) may_respond: bool,
     /// When the subscribers next grow older.
     pub(super) age_at: Instant,
-    subscribers: Vec<Subscriber<Id>, NEIGHBOURS, u16>,
-    updates: SlotQueue<REPLICAS>,
+    subscribers: List<Subscriber<Id>, NEIGHBOURS, S>,
+    updates: SlotQueue<REPLICAS, S>,
 }
 
-impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
-    Downstream<Id, REPLICAS, NEIGHBOURS>
+impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage>
+    Downstream<Id, REPLICAS, NEIGHBOURS, S>
 {
     pub(super) const fn new() -> Self {
         Self {
@@ -60,7 +58,7 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
             untold: 0,
             may_respond: false,
             age_at: Instant::MAX,
-            subscribers: Vec::new(),
+            subscribers: List::new(),
             updates: SlotQueue::new(),
         }
     }
@@ -108,6 +106,7 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
         &mut self,
         id: Id,
         resume: u16,
+        limit: u16,
         config: &Config,
         now: Instant,
     ) -> Subscribed<Id> {
@@ -118,21 +117,21 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize>
             return Subscribed::Yes;
         }
         let mut result = Subscribed::Yes;
-        if self.subscribers.is_full() {
+        if self.subscribers.is_full(limit) {
             let idle = self.subscribers.iter().rev().filter(|known| known.owed_from == NOTHING);
             let Some(&oldest) = idle.max_by_key(|known| known.age) else { return Subscribed::No };
             self.unsubscribe(&oldest.id);
             result = Subscribed::InPlaceOf(oldest.id);
         }
         // A stranger's `resume` may count the slots of a cache that this node no longer has.
-        _ = self.subscribers.push(Subscriber { id, owed_from: 0, age: 0, can_wait: false });
+        self.subscribers.push(Subscriber { id, owed_from: 0, age: 0, can_wait: false });
         self.age_at = self.age_at.min(now + half_lifetime(config));
         result
     }
 
     pub(super) fn unsubscribe(&mut self, id: &Id) {
         if let Some(index) = self.subscribers.iter().position(|known| known.id == *id) {
-            list::remove(&mut self.subscribers, index);
+            self.subscribers.remove(index);
             self.untold = self.untold.saturating_sub((index < self.untold.into()).into());
         }
         if self.is_empty() {

@@ -24,7 +24,7 @@ pub(super) enum Delivery {
     ToRepeat,
     Repeated,
     /// Its repeat went unanswered too. Such publications take turns, one at a time.
-    Overdue,
+    Unanswered,
     /// The next hop holds a newer version, but will forget it while this one still lives.
     Parked,
     Refused,

@@ -63,10 +63,14 @@ mod trace;
 mod transit;
 mod upstream;
 
+#[cfg(feature = "alloc")]
+pub use config::Limits;
 pub use config::{Config, CutOff};
 pub use counters::Counters;
 pub use host::{Hop, Overlay, Unverified, Verifier};
 pub use message::{Coverage, Decline, Message, Part, Transmit};
-pub use node::{Lookup, Node};
+#[cfg(feature = "alloc")]
+pub use node::GrowingNode;
+pub use node::{Lookup, Node, NodeStorage};
 pub use results::{Error, Event, Publication};
 pub use topic::{ByCup, Cache};

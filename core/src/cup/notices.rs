@@ -1,14 +1,13 @@
 //! The short messages that belong to no key's state, and so wait in a queue of their own.
 
-use heapless::Vec;
-
 use super::{Coverage, Decline, Message, Part, Transmit};
 use crate::contract::Version;
-use crate::list;
+use crate::storage::{List, Storage};
 
 /// A host that polls after each call needs one, except when many routes change at once. Whatever
 /// provoked a notice that is dropped will provoke it again.
 const CAPACITY: usize = 8;
+const GROWN_CAPACITY: u16 = 256;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Notice<Id> {
@@ -36,11 +35,11 @@ impl<Id: Eq> Notice<Id> {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Notices<Key, Id>(Vec<(Id, Key, Notice<Id>), CAPACITY, u8>);
+pub(super) struct Notices<Key, Id, S: Storage>(List<(Id, Key, Notice<Id>), CAPACITY, S>);
 
-impl<Key: Copy + Eq, Id: Copy + Eq> Notices<Key, Id> {
+impl<Key: Copy + Eq, Id: Copy + Eq, S: Storage> Notices<Key, Id, S> {
     pub(super) const fn new() -> Self {
-        Self(Vec::new())
+        Self(List::new())
     }
 
     #[inline]
@@ -51,7 +50,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq> Notices<Key, Id> {
     /// Returns whether there was room.
     pub(super) fn post(&mut self, to: Id, key: Key, notice: Notice<Id>) -> bool {
         self.cancel(to, key, &notice);
-        self.0.push((to, key, notice)).is_ok()
+        (!self.0.is_full(GROWN_CAPACITY)).then(|| self.0.push((to, key, notice))).is_some()
     }
 
     pub(super) fn cancel(&mut self, to: Id, key: Key, notice: &Notice<Id>) {
@@ -59,12 +58,12 @@ impl<Key: Copy + Eq, Id: Copy + Eq> Notices<Key, Id> {
             held.0 == to && held.1 == key && held.2.is_about_the_same(notice)
         };
         if let Some(index) = self.0.iter().position(is_same) {
-            list::remove(&mut self.0, index);
+            self.0.remove(index);
         }
     }
 
     pub(super) fn pop<Proof>(&mut self) -> Option<Transmit<Key, Id, Proof>> {
-        let (to, key, notice) = list::remove(&mut self.0, 0)?;
+        let (to, key, notice) = self.0.remove(0)?;
         let message = match notice {
             Notice::ClearBit => Message::ClearBit { key },
             // It covers no slot, so a node that does not know the mark learns nothing from it.

@@ -1,3 +1,5 @@
+use crate::storage::{List, Storage};
+
 /// No slot has this number.
 const NONE: u16 = u16::MAX;
 
@@ -6,15 +8,15 @@ const NONE: u16 = u16::MAX;
 /// What a slot holds is read when its turn comes. A newer update thus replaces an older one
 /// that is still waiting, and carries the life that is left at the time of sending.
 #[derive(Clone, Debug)]
-pub(super) struct SlotQueue<const N: usize> {
+pub(super) struct SlotQueue<const N: usize, S: Storage> {
     back: u16,
     /// The queue is a ring: each slot in it names the next, and the back names the front.
-    next: [u16; N],
+    next: List<u16, N, S>,
 }
 
-impl<const N: usize> SlotQueue<N> {
+impl<const N: usize, S: Storage> SlotQueue<N, S> {
     pub(super) const fn new() -> Self {
-        Self { back: NONE, next: [NONE; N] }
+        Self { back: NONE, next: List::new() }
     }
 
     #[inline]
@@ -34,7 +36,7 @@ impl<const N: usize> SlotQueue<N> {
 
     #[inline]
     pub(super) fn back(&self) -> Option<usize> {
-        Some(self.back.into()).filter(|&back| back < N)
+        (self.back != NONE).then_some(self.back.into())
     }
 
     /// Sends the first slot to the back.
@@ -46,6 +48,7 @@ impl<const N: usize> SlotQueue<N> {
     /// A slot that is already waiting keeps its place.
     #[inline]
     pub(super) fn push_back(&mut self, slot: usize) {
+        self.next.fill_to(slot.saturating_add(1), NONE);
         if self.next.get(slot) == Some(&NONE) {
             let front = self.front().unwrap_or(slot);
             self.link(self.back.into(), slot as u16);
@@ -57,10 +60,19 @@ impl<const N: usize> SlotQueue<N> {
     /// A slot that is already waiting moves up.
     #[cold]
     pub(super) fn push_front(&mut self, slot: usize) {
-        let mut others = core::mem::replace(self, Self::new());
+        // Go once round the ring, and leave the slot out if it is met.
+        let mut last = self.back();
+        while let Some(other) = last.and_then(|_| self.pop()) {
+            last = last.filter(|&last| last != other);
+            if other != slot {
+                self.push_back(other);
+            }
+        }
+        // In a ring, the place after the back is the front.
+        let back = self.back;
         self.push_back(slot);
-        while let Some(other) = others.pop() {
-            self.push_back(other);
+        if back != NONE {
+            self.back = back;
         }
     }
 

@@ -1,10 +1,12 @@
 //! What all the keys of a node share.
 
+use super::config::Limits;
 use super::notices::{Notice, Notices};
 use super::trace::{Subject, count};
 use super::transit::Transit;
 use super::{Config, Counters, Error};
 use crate::balancer::Rejected;
+use crate::storage::Storage;
 use crate::units::{Duration, Instant};
 
 /// A node asks upstream when 6 to 16 % of a contract's life is left, here in 256ths. The replica
@@ -17,20 +19,22 @@ pub(super) const LONGEST_LEAD: u8 = 41;
 /// The small fields come first, where a Cortex-M0 reaches them with one instruction.
 #[derive(Clone, Debug)]
 #[repr(C)]
-pub(super) struct Shared<Key, Id, Proof> {
+pub(super) struct Shared<Key, Id, Proof, S: Storage> {
     /// The time of the call that the node is in. Passing it around would cost a small chip flash.
     pub(super) now: Instant,
     /// How long before a contract's end this node asks for its refresh.
     pub(super) repair_lead: Duration,
     pub(super) config: Config,
+    /// They count only on the heap.
+    pub(super) limits: Limits,
     pub(super) counters: Counters,
     pub(super) subject: Subject,
-    pub(super) notices: Notices<Key, Id>,
-    pub(super) transit: Transit<Key, Id, Proof>,
+    pub(super) notices: Notices<Key, Id, S>,
+    pub(super) transit: Transit<Key, Id, Proof, S>,
 }
 
-impl<Key: Copy + Eq, Id: Copy + Eq, Proof> Shared<Key, Id, Proof> {
-    pub(super) const fn new(config: Config, seed: u64) -> Self {
+impl<Key: Copy + Eq, Id: Copy + Eq, Proof, S: Storage> Shared<Key, Id, Proof, S> {
+    pub(super) const fn new(config: Config, limits: Limits, seed: u64) -> Self {
         // The seed keeps the peers from all asking at once.
         let spread = const { (LONGEST_LEAD - SHORTEST_LEAD) as u64 };
         let jitter = (crate::select::mix(seed) & 0xFF).wrapping_mul(spread) >> 8;
@@ -38,6 +42,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof> Shared<Key, Id, Proof> {
             now: Instant::ZERO,
             config,
             repair_lead: config.lifetime.in_256ths((jitter as u8).wrapping_add(SHORTEST_LEAD)),
+            limits,
             counters: Counters::ZERO,
             subject: Subject::new(seed),
             notices: Notices::new(),

@@ -3,12 +3,13 @@
 //! Each key repeats its own messages. If a next hop has answered none of them for as long as a
 //! request waits, all its keys together get one datagram for each step of its back-off.
 
-use heapless::Vec;
-
 use super::Config;
 use super::retry::Retry;
-use crate::list;
+use crate::storage::{List, Storage};
 use crate::units::Instant;
+
+/// A growing node keeps this many. It looks through them for each message that comes in.
+const LIMIT: u16 = 256;
 
 /// A next hop that has left a message unanswered, and has sent nothing since.
 #[derive(Clone, Copy, Debug)]
@@ -20,11 +21,11 @@ struct Silent<Id> {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Silence<Id, const KEYS: usize>(Vec<Silent<Id>, KEYS, u16>);
+pub(super) struct Silence<Id, const KEYS: usize, S: Storage>(List<Silent<Id>, KEYS, S>);
 
-impl<Id: Copy + Eq, const KEYS: usize> Silence<Id, KEYS> {
+impl<Id: Copy + Eq, const KEYS: usize, S: Storage> Silence<Id, KEYS, S> {
     pub(super) const fn new() -> Self {
-        Self(Vec::new())
+        Self(List::new())
     }
 
     /// Asks leave to send a repeat to `hop`.
@@ -34,12 +35,12 @@ impl<Id: Copy + Eq, const KEYS: usize> Silence<Id, KEYS> {
     pub(super) fn admit(&mut self, hop: Id, config: &Config, now: Instant) -> Result<(), Instant> {
         let Some(silent) = self.0.iter_mut().find(|silent| silent.id == hop) else {
             // Each key has one next hop, so a full list holds some that no key uses any more.
-            if self.0.is_full() {
-                list::remove(&mut self.0, 0);
+            if self.0.is_full(LIMIT) {
+                self.0.remove(0);
             }
             let mut retry = Retry::IDLE;
             retry.arm(config, now);
-            _ = self.0.push(Silent { id: hop, retry, has_waiters: false });
+            self.0.push(Silent { id: hop, retry, has_waiters: false });
             return Ok(());
         };
         if silent.retry.at <= now {
@@ -55,14 +56,18 @@ impl<Id: Copy + Eq, const KEYS: usize> Silence<Id, KEYS> {
     #[inline]
     pub(super) fn end(&mut self, id: &Id) -> bool {
         let index = self.0.iter().position(|silent| silent.id == *id);
-        index
-            .and_then(|index| list::remove(&mut self.0, index))
-            .is_some_and(|silent| silent.has_waiters)
+        index.and_then(|index| self.0.remove(index)).is_some_and(|silent| silent.has_waiters)
     }
 
-    /// Forgets the waiters whose time has come, since they are about to try again.
-    pub(super) fn release_waiters(&mut self, now: Instant) {
-        self.0.iter_mut().for_each(|silent| silent.has_waiters &= now < silent.retry.at);
+    /// Allows each neighbour one repeat at once.
+    pub(super) fn retry_now(&mut self, now: Instant) {
+        self.0.iter_mut().for_each(|silent| silent.retry.at = now);
+    }
+
+    /// Returns whether a key that was told to wait may now try again.
+    pub(super) fn release_waiters(&mut self, now: Instant) -> bool {
+        let due = self.0.iter_mut().filter(|silent| silent.retry.at <= now);
+        due.fold(false, |any, silent| core::mem::take(&mut silent.has_waiters) | any)
     }
 
     pub(super) fn deadline(&self) -> Instant {

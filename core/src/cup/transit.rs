@@ -3,11 +3,9 @@
 //! They have lost their slot to a newcomer before they were sent, or are passing through a node
 //! that is smaller than its neighbours.
 
-use heapless::Vec;
-
 use super::envelope::Envelope;
 use crate::contract::{Change, Update, Version};
-use crate::list;
+use crate::storage::{List, Storage};
 use crate::units::{Duration, Instant};
 
 const CAPACITY: usize = 4;
@@ -51,11 +49,11 @@ impl<Key, Id: Copy, Proof> Parcel<Key, Id, Proof> {
 /// A parcel that has been passed on stays until its place is needed. Meanwhile it turns away
 /// older versions, and tells where to send a late refusal.
 #[derive(Clone, Debug)]
-pub(super) struct Transit<Key, Id, Proof>(Vec<Parcel<Key, Id, Proof>, CAPACITY, u8>);
+pub(super) struct Transit<Key, Id, Proof, S: Storage>(List<Parcel<Key, Id, Proof>, CAPACITY, S>);
 
-impl<Key: Copy + Eq, Id: Copy + Eq, Proof> Transit<Key, Id, Proof> {
+impl<Key: Copy + Eq, Id: Copy + Eq, Proof, S: Storage> Transit<Key, Id, Proof, S> {
     pub(super) const fn new() -> Self {
-        Self(Vec::new())
+        Self(List::new())
     }
 
     pub(super) fn of(&mut self, key: Key) -> impl Iterator<Item = &mut Parcel<Key, Id, Proof>> {
@@ -75,11 +73,15 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof> Transit<Key, Id, Proof> {
     pub(super) fn put(&mut self, parcel: Parcel<Key, Id, Proof>, now: Instant) -> bool {
         let same =
             self.0.iter().position(|held| held.key == parcel.key && held.replica == parcel.replica);
-        let done =
-            || self.0.iter().position(|held| !held.is_pending(now)).filter(|_| self.0.is_full());
+        let done = || {
+            self.0
+                .iter()
+                .position(|held| !held.is_pending(now))
+                .filter(|_| self.0.is_full(CAPACITY as u16))
+        };
         if let Some(index) = same.or_else(done) {
-            list::remove(&mut self.0, index);
+            self.0.remove(index);
         }
-        self.0.push(parcel).is_ok()
+        (!self.0.is_full(CAPACITY as u16)).then(|| self.0.push(parcel)).is_some()
     }
 }

@@ -18,7 +18,7 @@ pub(super) enum State {
     /// It has asked again, and gives its last answer meanwhile.
     Checking(Query),
     /// The next hop does not answer. The node gives what it knows, and asks with back-off.
-    CutOff(Query),
+    Isolated(Query),
     /// It was evicted, or had to drop an update. It gives its last answer, and asks at `ask_at`.
     Stale { ask_at: Instant },
 }
@@ -31,7 +31,7 @@ impl State {
             Self::Asking(_) => "Asking",
             Self::Following { .. } => "Following",
             Self::Checking(_) => "Checking",
-            Self::CutOff(_) => "CutOff",
+            Self::Isolated(_) => "Isolated",
             Self::Stale { .. } => "Stale",
         }
     }
@@ -50,6 +50,8 @@ pub(super) struct Upstream<Id> {
     /// When the next hop was last told of this node's interest.
     pub(super) renewed_at: Instant,
     pub(super) is_renewal_unsent: bool,
+    /// How often it has been evicted since it last stayed long enough to renew.
+    pub(super) evictions: u8,
 }
 
 impl<Id: Copy> Upstream<Id> {
@@ -62,6 +64,7 @@ impl<Id: Copy> Upstream<Id> {
             fresh_until: Instant::ZERO,
             renewed_at: Instant::ZERO,
             is_renewal_unsent: false,
+            evictions: 0,
         }
     }
 
@@ -89,14 +92,14 @@ impl<Id: Copy> Upstream<Id> {
     #[inline]
     pub(super) const fn query(&self) -> Option<&Query> {
         match &self.state {
-            State::Asking(query) | State::Checking(query) | State::CutOff(query) => Some(query),
+            State::Asking(query) | State::Checking(query) | State::Isolated(query) => Some(query),
             _ => None,
         }
     }
 
     pub(super) const fn query_mut(&mut self) -> Option<&mut Query> {
         match &mut self.state {
-            State::Asking(query) | State::Checking(query) | State::CutOff(query) => Some(query),
+            State::Asking(query) | State::Checking(query) | State::Isolated(query) => Some(query),
             _ => None,
         }
     }
@@ -110,7 +113,9 @@ impl<Id: Copy> Upstream<Id> {
     pub(super) const fn deadline(&self) -> Instant {
         match &self.state {
             State::Authority | State::Idle => Instant::MAX,
-            State::Asking(query) | State::Checking(query) | State::CutOff(query) => query.retry.at,
+            State::Asking(query) | State::Checking(query) | State::Isolated(query) => {
+                query.retry.at
+            }
             State::Following { check_at: at } | State::Stale { ask_at: at } => *at,
         }
     }

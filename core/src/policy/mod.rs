@@ -1,8 +1,11 @@
 //! From contracts to weights. Pure functions.
 
+mod adaptive;
 mod headroom;
 
 use core::num::NonZeroU16;
+
+pub(crate) use adaptive::Factor;
 
 use crate::select::{self, Weight};
 use crate::units::Rate;
@@ -31,6 +34,14 @@ pub enum Policy {
     /// In inverse proportion to reported load, where a load under 1 a second counts as 1.
     /// It overloads small replicas.
     InvLoad(Sample),
+    /// In proportion to honored capacity times a factor that each replica steers by its own
+    /// arrivals, in small steps. A machine that holds popular keys, or is near many peers, thus
+    /// sheds what it cannot serve. A replica that does not steer gets its share as under Max-Cap.
+    ///
+    /// The factor takes the place of the load in a contract. It goes well with nearness, in
+    /// [`Machines`](crate::Machines), with [early refusal](crate::Replica::admit_behind) and with
+    /// [learned capacity](crate::Replica::learn_capacity).
+    Adaptive,
 }
 
 /// Where [`Policy::Headroom`] gets the demand of all peers together.
@@ -97,6 +108,7 @@ impl Rule {
                 Policy::Headroom(_) => headroom::weigh,
                 Policy::AvailCap => avail_cap,
                 Policy::InvLoad(_) => inv_load,
+                Policy::Adaptive => adaptive::weigh,
             },
             sampler: match policy {
                 Policy::InvLoad(Sample::Of(size)) => Some((select::among_sample, size)),
@@ -108,6 +120,10 @@ impl Rule {
     /// Turns capacities into weights, in place. A zero stays a zero.
     pub(crate) fn weigh(&self, capacities: &mut [Weight], loads: Loads<'_>) {
         (self.weigh)(&self.policy, capacities, loads);
+    }
+
+    pub(crate) const fn is_adaptive(&self) -> bool {
+        matches!(self.policy, Policy::Adaptive)
     }
 
     pub(crate) const fn reads_load(&self) -> bool {

@@ -1,16 +1,22 @@
 //! The serving side: measuring load, issuing contracts, and holding to them.
 
 mod bucket;
+mod learner;
 mod meter;
+mod served_key;
+mod steering;
 
 use rand_core::Rng;
 
 pub use bucket::Busy;
+pub use served_key::ServedKey;
 
 use self::bucket::TokenBucket;
+use self::learner::CapacityLearner;
 use self::meter::LoadMeter;
+use self::steering::Steering;
 use crate::contract::{Change, Contract, Update, Version};
-use crate::policy::{Demand, Policy};
+use crate::policy::{Demand, Factor, Policy};
 use crate::units::{Cost, Duration, Instant, Rate, Share};
 
 /// The shortest gap between updates, whatever the configuration asks for.
@@ -26,7 +32,8 @@ const REFRESH_AFTER: Share = Share::percent(80);
 pub struct ReplicaConfig {
     /// The policy of the peers, which decides what load is reported: none under Max-Cap, the
     /// last second's every `update_period` under Avail-Cap and Inv-Load, and the last minute's
-    /// every minute under Headroom with learned demand.
+    /// every minute under Headroom with learned demand. Under Adaptive it reports its steering
+    /// factor, at most every 10 s.
     pub policy: Policy,
     /// How long a contract lives. It is refreshed when a fifth of that is left. Default 300 s.
     pub lifetime: Duration,
@@ -58,7 +65,7 @@ impl ReplicaConfig {
     fn reporting(&self) -> Option<(Duration, Duration)> {
         const MINUTE: Duration = Duration::from_secs(60);
         match self.policy {
-            Policy::MaxCap | Policy::Headroom(Demand::Planned(_)) => None,
+            Policy::MaxCap | Policy::Headroom(Demand::Planned(_)) | Policy::Adaptive => None,
             Policy::Headroom(Demand::Learned) => Some((MINUTE, MINUTE)),
             Policy::AvailCap | Policy::InvLoad(_) => {
                 Some((Duration::from_secs(1), self.update_period.max(TICK)))
@@ -67,7 +74,10 @@ impl ReplicaConfig {
     }
 }
 
-/// One replica of one key. It says when to issue a contract, and whether to take a request.
+/// A machine that serves. It says when to issue a contract, and whether to take a request.
+///
+/// One `Replica` can serve any number of keys from one capacity: publish each update under all
+/// of them, or let [`ServedKey`] choose.
 ///
 /// Call [`poll_update`](Self::poll_update) at the [`next_deadline`](Self::next_deadline), and
 /// hand what it gives to [`Node::publish`](crate::cup::Node::publish) or straight to the
@@ -94,16 +104,27 @@ pub struct Replica<Id> {
     extraneous_load: Rate,
     meter: LoadMeter,
     bucket: TokenBucket,
+    learner: CapacityLearner,
+    /// Reached through a pointer, so that only a program that names Adaptive links its floats.
+    steering: Option<(Steering, Step)>,
     version: Version,
-    /// When the last contract went out, and the capacity in it.
-    issued: Option<(Instant, Rate)>,
+    /// The last update that every key needs, and the steering factor in it.
+    last_for_all: Version,
+    factor_for_all: Option<Factor>,
+    /// When the last contract went out, and the contract.
+    issued: Option<(Instant, Contract)>,
+    /// Whether the caller has since changed the capacity or the extraneous load.
+    is_changed: bool,
     refresh_at: Instant,
     report_at: Instant,
 }
 
+type Step = fn(&mut Steering, Rate, Instant) -> bool;
+
 impl<Id: Copy> Replica<Id> {
     /// A replica whose birth is due at once. One draw from `rng` puts its reports out of phase
     /// with those of other replicas.
+    #[inline(always)]
     pub fn new(
         id: Id,
         capacity: Rate,
@@ -123,16 +144,24 @@ impl<Id: Copy> Replica<Id> {
             extraneous_load: Rate::ZERO,
             meter: LoadMeter::new(window, now),
             bucket: TokenBucket::full(now),
+            learner: CapacityLearner::new(now),
+            steering: match config.policy {
+                Policy::Adaptive => Some((Steering::new(now, phase), Steering::step)),
+                _ => None,
+            },
             version: Version::new(config.epoch, 0),
+            last_for_all: Version::new(config.epoch, 0),
+            factor_for_all: None,
+            is_changed: false,
             issued: None,
             refresh_at: now,
             report_at,
         }
     }
 
-    /// Capacity less extraneous load: what the replica promises.
+    /// Capacity, as given or as learned, less extraneous load: what the replica promises.
     pub fn honored_capacity(&self) -> Rate {
-        self.capacity - self.extraneous_load
+        self.learner.capacity.unwrap_or(self.capacity) - self.extraneous_load
     }
 
     /// The arrivals of the last second, or under Headroom with learned demand of the last minute.
@@ -141,16 +170,31 @@ impl<Id: Copy> Replica<Id> {
         self.meter.load(now)
     }
 
-    /// Changes the capacity. Zero drains the replica.
+    /// Changes the capacity, and forgets what was learned of another. Zero drains the replica.
     pub fn set_capacity(&mut self, capacity: Rate, now: Instant) {
         self.bucket.refill(self.honored_capacity(), self.config.burst, now);
-        self.capacity = capacity;
+        if capacity != self.capacity {
+            (self.capacity, self.learner, self.is_changed) =
+                (capacity, CapacityLearner::new(now), true);
+        }
     }
 
     /// Says how much of the capacity other work uses up.
     pub fn set_extraneous_load(&mut self, load: Rate, now: Instant) {
         self.bucket.refill(self.honored_capacity(), self.config.burst, now);
+        self.is_changed |= load != self.extraneous_load;
         self.extraneous_load = load;
+    }
+
+    /// Corrects the capacity by how long a request took. Call it for each one that was served.
+    ///
+    /// `took` is the time for which it had the machine to itself: not its wait in a queue, and
+    /// with several workers, its time over their number. The figure that was given holds until
+    /// the requests show it to be wrong, and the last two minutes or so count.
+    pub fn learn_capacity(&mut self, cost: Cost, took: Duration, now: Instant) {
+        if self.capacity > Rate::ZERO {
+            self.learner.record(cost, took, self.capacity, now);
+        }
     }
 
     /// Counts a request that is served without asking [`admit`](Self::admit).
@@ -161,6 +205,9 @@ impl<Id: Copy> Replica<Id> {
     /// Like [`record`](Self::record), for requests of unequal cost.
     pub fn record_cost(&mut self, cost: Cost, now: Instant) {
         self.meter.record(cost, now);
+        if let Some((steering, _)) = &mut self.steering {
+            steering.record(cost);
+        }
     }
 
     /// Counts a request, and says whether the contract has room for it: a rate limit.
@@ -187,13 +234,45 @@ impl<Id: Copy> Replica<Id> {
         self.bucket.take(cost, self.honored_capacity(), self.config.burst, now)
     }
 
-    /// When an update is next due. Ask again after changing the capacity or extraneous load.
+    /// Counts a request, and refuses it at once if the work `ahead` of it in the queue would keep
+    /// it waiting for longer than `patience`. This takes the place of [`admit`](Self::admit).
+    ///
+    /// Set `patience` to what a retry elsewhere costs, such as 150 ms across the internet. For a
+    /// request that is itself the last try, set it to the client's timeout.
+    ///
+    /// # Errors
+    /// [`Busy`], with the time after which the queue will be short enough.
+    pub fn admit_behind(
+        &mut self,
+        ahead: Cost,
+        cost: Cost,
+        patience: Duration,
+        now: Instant,
+    ) -> Result<(), Busy> {
+        self.record_cost(cost, now);
+        let work = u64::from(ahead.0).saturating_mul(1_000_000_000);
+        let wait = work.checked_div(self.honored_capacity().as_thousandths());
+        let wait = Duration::from_micros(wait.ok_or(Busy { retry_after: None })?);
+        if wait <= patience { Ok(()) } else { Err(Busy { retry_after: Some(wait - patience) }) }
+    }
+
+    /// When to call [`poll_update`](Self::poll_update). Ask again after changing the capacity or
+    /// extraneous load. Under Adaptive, there is not always an update then.
     pub fn next_deadline(&self) -> Instant {
+        let step_at = self.steering.as_ref().map_or(Instant::MAX, |(steering, _)| steering.step_at);
+        self.next_update().min(step_at)
+    }
+
+    /// When an update is due whatever the steering does.
+    fn next_update(&self) -> Instant {
         let period = self.config.update_period.max(TICK);
         let rides_on_report = self.config.reporting().is_some_and(|(_, every)| every <= period);
         let reissue_at = match self.issued {
-            Some((at, capacity)) if capacity != self.honored_capacity() && !rides_on_report => {
-                at + period
+            Some((at, issued))
+                if issued.capacity() != self.honored_capacity() && !rides_on_report =>
+            {
+                // What the caller says goes out promptly. What was learned is less urgent.
+                at + if self.is_changed { period } else { period.max(steering::PERIOD) }
             }
             _ => Instant::MAX,
         };
@@ -205,18 +284,39 @@ impl<Id: Copy> Replica<Id> {
         if now < self.next_deadline() || now == Instant::MAX {
             return None;
         }
+        let capacity = self.honored_capacity();
+        let steering = self.steering.as_mut().filter(|(steering, _)| steering.step_at <= now);
+        let has_steered = steering.is_some_and(|(steering, step)| step(steering, capacity, now));
+        if !has_steered && now < self.next_update() {
+            return None;
+        }
         let reporting = self.config.reporting();
         if let Some((_, period)) = reporting.filter(|_| self.report_at <= now) {
             // Skip the reports that a late caller missed, but keep the phase.
             let late = (now - self.report_at).as_micros().checked_rem(period.as_micros());
             self.report_at = now + (period - Duration::from_micros(late.unwrap_or_default()));
         }
-        let refresh_after = REFRESH_AFTER.of(self.config.lifetime.as_micros());
-        self.refresh_at = now + Duration::from_micros(refresh_after).max(TICK);
-        self.issued = Some((now, self.honored_capacity()));
+        let factor = self.steering.as_mut().map(|(steering, _)| steering.announce(now));
+        let load =
+            factor.map(Factor::to_load).or_else(|| reporting.and_then(|_| self.meter.load(now)));
         self.version = self.version.next();
-        let contract = Contract::new(self.honored_capacity(), self.config.lifetime)
-            .with_load(reporting.and_then(|_| self.meter.load(now)));
+        self.issued = Some((now, Contract::new(capacity, self.config.lifetime).with_load(load)));
+
+        // A starved machine has no key in demand, so a factor that has moved far goes to them all.
+        let is_slight = factor.zip(self.factor_for_all).is_some_and(|(new, old)| new.is_near(old));
+        if !is_slight || self.is_changed || self.refresh_at <= now {
+            let refresh_after = REFRESH_AFTER.of(self.config.lifetime.as_micros());
+            self.refresh_at = now + Duration::from_micros(refresh_after).max(TICK);
+            (self.last_for_all, self.factor_for_all, self.is_changed) =
+                (self.version, factor, false);
+        }
+        self.latest(now)
+    }
+
+    /// The last update, with the life that it has left.
+    fn latest(&self, now: Instant) -> Option<Update<Id>> {
+        let (at, contract) = self.issued?;
+        let contract = contract.with_lifetime(contract.lifetime() - (now - at));
         Some(Update::new(self.id, self.version, Change::Contract(contract)))
     }
 

@@ -1,8 +1,7 @@
 use core::hint::select_unpredictable;
 
-use heapless::Vec;
-
 use super::Weight;
+use crate::storage::{List, Storage};
 use crate::units::{product, quotient};
 
 /// No column has this index.
@@ -18,13 +17,13 @@ struct Column {
 
 /// Walker's alias table: a weighted index in constant time from one 32-bit draw.
 #[derive(Clone, Debug)]
-pub(crate) struct AliasTable<const N: usize> {
-    columns: Vec<Column, N>,
+pub(crate) struct AliasTable<const N: usize, S: Storage> {
+    columns: List<Column, N, S>,
 }
 
-impl<const N: usize> AliasTable<N> {
+impl<const N: usize, S: Storage> AliasTable<N, S> {
     pub(crate) const fn new() -> Self {
-        Self { columns: Vec::new() }
+        Self { columns: List::new() }
     }
 
     /// The index that owns `draw`, or `None` if every weight is zero.
@@ -44,8 +43,8 @@ impl<const N: usize> AliasTable<N> {
     pub(crate) fn rebuild(&mut self, weights: &[Weight]) {
         let full = weights.iter().fold(0, |sum: u64, &weight| sum.wrapping_add(weight));
         let Some(scale) = Scale::new(full) else { return self.columns.clear() };
-        _ = self.columns.resize(weights.len(), Column { threshold: 0, alias: END });
-        let columns = self.columns.as_mut_slice();
+        self.columns.fill_to(weights.len(), Column { threshold: 0, alias: END });
+        let columns = &mut *self.columns;
         let mass = |weight: Weight| weight.wrapping_mul(weights.len() as u64);
 
         // Until it is filled, a column's alias links it to the next of its kind.
@@ -109,7 +108,7 @@ mod tests {
     use super::*;
 
     /// The part of all draws that each index owns, read off the columns.
-    fn owned(table: &AliasTable<64>) -> [f64; 64] {
+    fn owned(table: &AliasTable<64, crate::Fixed>) -> [f64; 64] {
         let mut parts = [0.0; 64];
         let width = 1.0 / table.columns.len() as f64;
         for (index, &Column { threshold, alias }) in table.columns.iter().enumerate() {
@@ -127,7 +126,7 @@ mod tests {
         fn columns_give_each_weight_its_share_to_nine_places(
             weights in prop::collection::vec((0..1u64 << 48, 0..=48u32).prop_map(|(w, s)| w >> s), 1..64)
         ) {
-            let mut table = AliasTable::<64>::new();
+            let mut table = AliasTable::<64, crate::Fixed>::new();
             table.rebuild(&weights);
             let total = weights.iter().sum::<u64>().max(1) as f64;
             for (&weight, part) in weights.iter().zip(owned(&table)) {

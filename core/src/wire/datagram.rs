@@ -3,16 +3,17 @@
 use super::encode::Writer;
 use super::{DecodeError, EncodeError, Field, decode, max_len};
 use crate::balancer::HealthModel;
-use crate::cup::{Coverage, Message, Node, Overlay, Transmit, Verifier};
+use crate::cup::{Coverage, Message, Node, NodeStorage, Overlay, Transmit, Verifier};
 use crate::units::Instant;
 
-impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H>
-    Node<Key, Id, KEYS, REPLICAS, NEIGHBOURS, V, H>
+impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H, S>
+    Node<Key, Id, KEYS, REPLICAS, NEIGHBOURS, V, H, S>
 where
     Key: Field + Copy + Eq,
     Id: Field + Copy + Eq,
     V: Verifier<Key, Id, Proof: Field>,
     H: HealthModel,
+    S: NodeStorage<Key>,
 {
     /// Decodes a datagram from the neighbour `from`, and handles its messages.
     ///

@@ -1,6 +1,6 @@
 //! What bounds a node's traffic: back-off, answers that end repeats, and interest that ends.
 
-use max_cap::cup::{Config, CutOff, Event, Hop, Publication};
+use max_cap::cup::{Config, CutOff, Event, Hop, Message, Publication};
 use max_cap::{Duration, Policy};
 
 use crate::support::*;
@@ -46,7 +46,7 @@ fn the_back_off_is_the_neighbours_and_grows_to_the_ceiling_that_the_host_sets() 
 fn keys_take_turns_at_a_silent_neighbour_and_one_answer_frees_them_all() {
     let mut net = Net::<3, 4, 4>::new(CONFIG, tree(&[0]));
     (0..3).for_each(|key| net.announce_for(0, key, contract(10, 1)));
-    let is_for = |sent: &Datagram, wanted| matches!(sent.messages[0], max_cap::cup::Message::Query { key, .. } if key == wanted);
+    let is_for = |sent: &Datagram, wanted| matches!(sent.messages[0], Message::Query { key, .. } if key == wanted);
     net.lose(move |sent| {
         sent.at < at(60) || (sent.at < at(110) && (is_for(sent, 0) || is_for(sent, 1)))
     });
@@ -150,4 +150,16 @@ fn a_key_that_is_never_cut_off_stops_retrying_when_nobody_waits() {
     net.ask(1);
     net.run_until(at(HOUR));
     assert!(net.count_to(0) < 100, "{}", net.count_to(0));
+}
+
+#[test]
+fn a_query_and_a_clear_bit_do_not_chase_each_other_round_a_loop() {
+    let mut config = CONFIG;
+    (config.cut_off, config.popularity_interval) = (CutOff::SecondChance, Duration::ZERO);
+    let mut net: Net = Net::new(config, [Hop::Via(1), Hop::Via(2), Hop::Via(0), Hop::Via(0)]);
+    net.link = Box::new(|_| vec![Duration::from_millis(50)]);
+    net.inject(3, 0, Message::Query { key: KEY, resume: 0 });
+    net.inject(3, 0, Message::ClearBit { key: KEY });
+    net.run_until(at(HOUR));
+    assert!(net.sent.len() < 300, "{}", net.sent.len());
 }

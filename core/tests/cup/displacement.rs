@@ -117,3 +117,24 @@ fn a_dead_parent_does_not_shut_a_larger_replica_out_of_an_island() {
     net.serve(1, 20, 1_000);
     assert!(net.replicas(2, KEY).contains(&20));
 }
+
+#[test]
+fn a_displaced_replica_is_told_across_a_relay_that_has_displaced_it_too() {
+    let mut net: Net = Net::new(CONFIG, tree(&[0, 1, 1]));
+    (10..14).for_each(|replica| net.serve(2, replica, 1));
+    net.serve(3, 20, 1_000);
+    assert_eq!(net.events, [(2, Event::Unpublished(KEY), at(0))]);
+}
+
+#[test]
+fn what_a_small_relay_could_not_pass_on_goes_up_when_its_parent_returns() {
+    let mut net = Net::<1, 16, 4>::new(CONFIG, tree(&[0, 1]));
+    net.rebuild(1, sized::<1, 2, 1>);
+    net.lose(|sent| sent.to == 0 && sent.at < at(80));
+    for replica in 0..6 {
+        net.serve(2, 10 + replica, 9 - replica);
+        net.run_until(net.now + secs(12));
+    }
+    net.run_until(at(120));
+    assert_eq!(net.held(0).len(), 6);
+}

@@ -78,3 +78,27 @@ fn a_node_that_is_told_that_it_slept_asks_though_no_timer_was_due() {
     net.settle();
     assert_eq!(net.held(1), [(11, 1)]);
 }
+
+#[test]
+fn waking_cuts_a_long_back_off_short() {
+    let mut config = CONFIG;
+    config.max_back_off = secs(600);
+    let mut net = Net::<2, 4, 4>::new(config, tree(&[0]));
+    net.lose(|sent| sent.at < at(2_000));
+    [0, 1].into_iter().for_each(|id| net.serve(id, 10 + id, 5));
+    net.keep_asking(&[1], at(2_000));
+    net.tell(1, Input::Wake);
+    net.settle();
+    assert_eq!([0, 1].map(|id| net.held(id).len()), [2, 2]);
+}
+
+#[test]
+fn an_island_of_plain_caches_has_no_gaps() {
+    let mut config = CONFIG;
+    config.push_depth = Some(0);
+    let mut net: Net = Net::new(config, tree(&[0, 1, 2]));
+    net.set_asleep(0, true);
+    net.serve(1, 10, 5);
+    net.keep_asking(&[3], at(60));
+    assert_eq!(net.keep_asking(&[3], at(3_600)), []);
+}

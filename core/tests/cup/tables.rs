@@ -97,7 +97,7 @@ fn an_answer_larger_than_the_cache_is_not_taken_for_empty() {
 }
 
 #[test]
-fn a_neighbour_that_loses_its_place_is_told_and_asks_again_at_the_longest_back_off() {
+fn a_neighbour_that_loses_its_place_is_told_and_asks_again_ever_later() {
     let mut net = Net::<1, 1, 2>::new(never_cut_off(), tree(&[0, 0, 0]));
     net.announce(0, contract(10, 1));
     (1..=3).for_each(|id| _ = net.ask(id));
@@ -108,8 +108,8 @@ fn a_neighbour_that_loses_its_place_is_told_and_asks_again_at_the_longest_back_o
     assert_eq!(net.held(1), [(10, 2)]);
 
     net.sent.clear();
-    net.run_until(at(16 + 160));
-    assert_eq!(net.sent.len(), 30, "a query, an answer and an eviction every 16 s");
+    net.run_until(at(3_600));
+    assert!(net.sent.len() < 200, "{} as the wait grows", net.sent.len());
 }
 
 #[test]

@@ -82,7 +82,10 @@ fn the_wire_format_changes_no_pick() {
     let run = |extra| simulate(&format!("nodes=32 duration=300s partitions=1h..2h {extra}"));
     let [plain, packed, split] = ["", "wire=true", "wire=true datagram=64"].map(run);
     for encoded in [&packed, &split] {
-        assert_eq!((&encoded.replicas, encoded.messages), (&plain.replicas, plain.messages));
+        assert_eq!(
+            (&encoded.replicas, encoded.update_messages),
+            (&plain.replicas, plain.update_messages)
+        );
     }
     assert!(plain.bytes.is_none() && packed.bytes < split.bytes);
     assert!(packed.bytes > Some(32 * plain.update_messages));

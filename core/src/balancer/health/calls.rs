@@ -6,6 +6,7 @@ use super::settings::{Health, Outcome, Tier};
 use super::state::{State, Transition};
 use super::summary::HealthCounters;
 use crate::balancer::Balancer;
+use crate::storage::Storage;
 use crate::units::{Instant, Share};
 
 /// The balancer holds nothing on that replica.
@@ -21,7 +22,7 @@ impl fmt::Display for UnknownReplica {
 
 impl core::error::Error for UnknownReplica {}
 
-impl<Id: Copy + Eq, const N: usize, Feed> Balancer<Id, N, Health, Feed> {
+impl<Id: Copy + Eq, const N: usize, Feed, S: Storage> Balancer<Id, N, Health, Feed, S> {
     /// Learns how a request went. Report every request that was sent, once.
     ///
     /// Outcomes may come late and in any order. News of a replica that has since been forgotten
@@ -67,6 +68,18 @@ impl<Id: Copy + Eq, const N: usize, Feed> Balancer<Id, N, Health, Feed> {
     pub fn is_ejected(&self, id: &Id) -> bool {
         let record = self.slot_of(id).and_then(|slot| self.records.get(slot));
         record.is_some_and(|record| record.health.is_ejected())
+    }
+
+    /// Whether the replica in `slot` may be sent a first try, or a probe.
+    pub(in crate::balancer) fn is_in_use(&self, slot: usize, now: Instant) -> bool {
+        self.records
+            .get(slot)
+            .is_some_and(|record| record.health.is_relied_on() || record.health.is_due(now))
+    }
+
+    /// Whether the replica in `slot` has said "busy" to most of its last few requests.
+    pub(in crate::balancer) fn mostly_refuses(&self, slot: usize) -> bool {
+        self.records.get(slot).is_some_and(|record| record.health.history.mostly_refuses())
     }
 
     /// How often this balancer has ejected and probed.

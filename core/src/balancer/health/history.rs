@@ -48,6 +48,11 @@ impl History {
         self.refused.count_ones()
     }
 
+    /// Whether it refused five of its last eight.
+    pub(super) const fn mostly_refuses(&self) -> bool {
+        (self.refused & 0xFF).count_ones() >= 5
+    }
+
     /// How many of the last four failed.
     pub(super) const fn latest_failures(&self) -> u32 {
         (self.failed & 0b1111).count_ones()

@@ -1,6 +1,6 @@
 //! Hands each message that comes in to the key that it is about.
 
-use super::Node;
+use super::{Node, NodeStorage};
 use crate::balancer::HealthModel;
 use crate::contract::Update;
 use crate::cup::envelope::Source;
@@ -9,13 +9,14 @@ use crate::cup::topic::Retention;
 use crate::cup::{Decline, Error, Message, Overlay, Verifier};
 use crate::units::Instant;
 
-impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H>
-    Node<Key, Id, KEYS, REPLICAS, NEIGHBOURS, V, H>
+impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H, S>
+    Node<Key, Id, KEYS, REPLICAS, NEIGHBOURS, V, H, S>
 where
     Key: Copy + Eq,
     Id: Copy + Eq,
     V: Verifier<Key, Id>,
     H: HealthModel,
+    S: NodeStorage<Key>,
 {
     /// Takes a message from the neighbour `from`. Whatever it drops is [counted](Self::counters).
     #[inline(always)]
@@ -28,7 +29,7 @@ where
     ) {
         self.shared.now = now;
         if self.silence.end(&from) {
-            self.follow_up_all();
+            self.release_held();
         }
         match message {
             Message::Update { key, update } => match self.find_if_next_hop(&key, from) {

@@ -1,10 +1,19 @@
 //! The node, and the calls by which a host drives it.
 
+#[cfg(feature = "alloc")]
+mod growing;
 mod inbox;
+mod index;
 mod table;
 
-use heapless::Vec;
+use core::fmt;
 
+#[cfg(feature = "alloc")]
+pub use growing::GrowingNode;
+pub use index::NodeStorage;
+
+use self::index::Index;
+use super::config::Limits;
 use super::envelope::Source;
 use super::message::Reply;
 use super::queue::SlotQueue;
@@ -19,14 +28,15 @@ use crate::balancer::{HealthModel, NoHealth};
 use crate::contract::Update;
 use crate::policy::Rule;
 use crate::select::MAX_LEN;
+use crate::storage::{Fixed, List, Storage};
 use crate::units::Instant;
 
 /// What [`Node::request`] can say at once.
 #[derive(Debug)]
-pub enum Lookup<'a, Id, const REPLICAS: usize, H: HealthModel = NoHealth> {
+pub enum Lookup<'a, Id, const REPLICAS: usize, H: HealthModel = NoHealth, S: Storage = Fixed> {
     /// The cache holds the answer, which may be that the key has no replicas. If the authority
     /// cannot be reached it holds what is known, and [`Node::is_partial`] says so.
-    Ready(&'a mut Cache<Id, REPLICAS, H>),
+    Ready(&'a mut Cache<Id, REPLICAS, H, S>),
     /// A query is on its way. One [`Event`] will end the wait of all requests for the key.
     Pending,
 }
@@ -36,7 +46,7 @@ pub enum Lookup<'a, Id, const REPLICAS: usize, H: HealthModel = NoHealth> {
 /// It has room for `KEYS` keys, and for each of them `REPLICAS` replicas and `NEIGHBOURS`
 /// interested neighbours: each from 1 to 65,535. `Id` names both peers and replicas. `V` checks
 /// proofs and `H` is the caches' health model; by default there is neither.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[repr(C)]
 pub struct Node<
     Key,
@@ -46,22 +56,26 @@ pub struct Node<
     const NEIGHBOURS: usize,
     V: Verifier<Key, Id> = Unverified,
     H: HealthModel = NoHealth,
+    S: NodeStorage<Key> = Fixed,
 > {
     /// No key's deadline is earlier than this.
     deadline: Instant,
     /// The keys that may have something to send, and those that may have an event.
-    senders: SlotQueue<KEYS>,
-    finished: SlotQueue<KEYS>,
-    /// The key that last sent a repeat, and whether the last message of all was a notice. Both
-    /// decide whose turn is next.
-    last_repeater: u16,
+    senders: SlotQueue<KEYS, S>,
+    finished: SlotQueue<KEYS, S>,
+    /// The keys whose repeats wait for a silent neighbour's back-off, in the order of their turns.
+    held: SlotQueue<KEYS, S>,
+    /// Where the search for a key to evict goes on.
+    hand: u16,
+    /// Whether the last message was a notice, so that it is now a key's turn.
     was_notice_last: bool,
-    shared: Shared<Key, Id, V::Proof>,
-    silence: Silence<Id, KEYS>,
+    index: S::Index,
+    shared: Shared<Key, Id, V::Proof, S>,
+    silence: Silence<Id, KEYS, S>,
     rule: Rule,
     verifier: V,
     health: H,
-    topics: Vec<Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS>, KEYS>,
+    topics: List<Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS, S>, KEYS, S>,
 }
 
 impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize>
@@ -94,18 +108,54 @@ where
     pub const fn with(config: Config, seed: u64, verifier: V, health: H) -> Self {
         const { assert!(0 < KEYS && 0 < REPLICAS && 0 < NEIGHBOURS, "a size is zero") };
         const { assert!(KEYS <= MAX_LEN && NEIGHBOURS <= MAX_LEN, "a size is over 65,535") };
+        Self::build(config, Limits::MAX, seed, verifier, health)
+    }
+}
+
+impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H, S> fmt::Debug
+    for Node<Key, Id, KEYS, REPLICAS, NEIGHBOURS, V, H, S>
+where
+    Key: fmt::Debug,
+    Id: fmt::Debug,
+    V: Verifier<Key, Id> + fmt::Debug,
+    H: HealthModel,
+    S: NodeStorage<Key>,
+{
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { shared, verifier, topics, .. } = self;
+        f.debug_struct("Node")
+            .field("shared", shared)
+            .field("verifier", verifier)
+            .field("keys", topics)
+            .finish_non_exhaustive()
+    }
+}
+
+impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H, S>
+    Node<Key, Id, KEYS, REPLICAS, NEIGHBOURS, V, H, S>
+where
+    Key: Copy + Eq,
+    Id: Copy + Eq,
+    V: Verifier<Key, Id>,
+    H: HealthModel,
+    S: NodeStorage<Key>,
+{
+    #[inline(always)]
+    const fn build(config: Config, limits: Limits, seed: u64, verifier: V, health: H) -> Self {
         Self {
             deadline: Instant::MAX,
             senders: SlotQueue::new(),
             finished: SlotQueue::new(),
-            last_repeater: 0,
+            held: SlotQueue::new(),
+            hand: 0,
+            index: Index::EMPTY,
             was_notice_last: false,
             silence: Silence::new(),
-            shared: Shared::new(config, seed),
+            shared: Shared::new(config, limits, seed),
             rule: Rule::new(config.policy),
             verifier,
             health,
-            topics: Vec::new(),
+            topics: List::new(),
         }
     }
 
@@ -119,7 +169,7 @@ where
         key: Key,
         now: Instant,
         overlay: &impl Overlay<Key, Id>,
-    ) -> Result<Lookup<'_, Id, REPLICAS, H>, Error> {
+    ) -> Result<Lookup<'_, Id, REPLICAS, H, S>, Error> {
         self.shared.now = now;
         // A host that has just woken may ask before it looks at the timer.
         if self.is_late(now) {
@@ -133,7 +183,7 @@ where
 
     /// What is known of `key`, whole or not. Unlike [`request`](Self::request) this counts as no
     /// query: use it after an [`Event`], for retries, and to report outcomes.
-    pub fn cache(&mut self, key: &Key) -> Option<&mut Cache<Id, REPLICAS, H>> {
+    pub fn cache(&mut self, key: &Key) -> Option<&mut Cache<Id, REPLICAS, H, S>> {
         let index = self.find(key)?;
         self.topics.get_mut(index).map(|topic| &mut topic.cache)
     }
@@ -164,7 +214,8 @@ where
             .unwrap_or(Err(Error::KeysFull))
     }
 
-    /// What has become of the last update that [`publish`](Self::publish) took for `key`.
+    /// What has become of the last update that [`publish`](Self::publish) took for `key`. If the
+    /// host has several replicas of the key, bad news of any of them shows here.
     pub fn publication(&self, key: &Key) -> Option<Publication> {
         self.topic(key)?.publication()
     }
@@ -180,6 +231,8 @@ where
     /// Asks for whatever was missed while the node could not listen. Call it on waking, or when
     /// the node's own link has come back. The caches answer meanwhile.
     pub fn handle_wake(&mut self, now: Instant, overlay: &impl Overlay<Key, Id>) {
+        self.silence.retry_now(now);
+        self.topics.iter_mut().for_each(|topic| topic.retry_now(now));
         self.run_timers(true, now, overlay);
     }
 
@@ -189,9 +242,10 @@ where
 
     fn run_timers(&mut self, has_slept: bool, now: Instant, overlay: &impl Overlay<Key, Id>) {
         self.shared.now = now;
-        self.silence.release_waiters(now);
-        self.deadline = self.silence.deadline();
-        self.act_on_all(|topic, shared| {
+        if self.silence.release_waiters(now) {
+            self.release_held();
+        }
+        let mut run = |topic: &mut Topic<_, _, _, _, REPLICAS, NEIGHBOURS, S>, shared: &mut _| {
             if has_slept || topic.deadline() <= now {
                 topic.reroute(overlay.next_hop(&topic.key), shared);
                 if has_slept {
@@ -199,7 +253,16 @@ where
                 }
                 topic.on_timeout(shared);
             }
-        });
+        };
+        // Following up each key brings the deadline forward again.
+        self.deadline = self.silence.deadline();
+        if has_slept || !S::GROWS {
+            self.act_on_all(&mut run);
+        }
+        while let Some(index) = self.index.pop_due(now) {
+            self.act(index, &mut run);
+        }
+        self.deadline = self.deadline.min(self.index.deadline());
     }
 
     /// Asks the overlay again for every key's next hop. Call it when a neighbour has come, or
@@ -242,9 +305,9 @@ where
             let topic = self.topics.get_mut(index)?;
             let mut gate = |hop, config: &Config| {
                 let verdict = self.silence.admit(hop, config, now);
-                match verdict {
-                    Ok(()) => self.last_repeater = index as u16,
-                    Err(until) => self.deadline = self.deadline.min(until),
+                if let Err(until) = verdict {
+                    self.held.push_back(index);
+                    self.deadline = self.deadline.min(until);
                 }
                 verdict.is_ok()
             };

@@ -1,29 +1,35 @@
 //! A node's table of keys: finding one, evicting one, and following up a change to one.
 
-use super::Node;
+use super::index::Index;
+use super::{Node, NodeStorage};
 use crate::balancer::HealthModel;
 use crate::cup::shared::Shared;
 use crate::cup::topic::{Retention, Topic};
 use crate::cup::trace::count;
 use crate::cup::{Error, Overlay, Verifier};
 
-impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H>
-    Node<Key, Id, KEYS, REPLICAS, NEIGHBOURS, V, H>
+impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H, S>
+    Node<Key, Id, KEYS, REPLICAS, NEIGHBOURS, V, H, S>
 where
     Key: Copy + Eq,
     Id: Copy + Eq,
     V: Verifier<Key, Id>,
     H: HealthModel,
+    S: NodeStorage<Key>,
 {
     #[inline]
     pub(super) fn find(&self, key: &Key) -> Option<usize> {
-        self.topics.iter().position(|topic| topic.key == *key)
+        if S::GROWS {
+            self.index.find(key)
+        } else {
+            self.topics.iter().position(|topic| topic.key == *key)
+        }
     }
 
     pub(super) fn topic(
         &self,
         key: &Key,
-    ) -> Option<&Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS>> {
+    ) -> Option<&Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS, S>> {
         self.topics.get(self.find(key)?)
     }
 
@@ -49,31 +55,50 @@ where
         if let Some(index) = self.find(&key) {
             return Ok(index);
         }
-        let index = if self.topics.is_full() { self.evict()? } else { self.topics.len() };
+        let index = self.make_room()?;
         let new = Topic::new(key, overlay.next_hop(&key), self.rule, self.health);
+        self.index.assign(index, self.topics.get(index).map(|old| &old.key), &key);
         match self.topics.get_mut(index) {
             Some(evicted) => *evicted = new,
-            None => drop(self.topics.push(new)),
+            None => self.topics.push(new),
         }
         Ok(index)
     }
 
-    /// Gives up the key that has gone longest without a query, sparing those in which a
-    /// neighbour is interested, and returns its place.
-    fn evict(&mut self) -> Result<usize, Retention> {
-        let (mut least, mut place) = (Retention::Needed, 0);
-        for (index, topic) in self.topics.iter().enumerate() {
-            let retention = topic.retention(&self.shared);
-            if retention < least {
+    /// Finds a place for a new key. In a full table, it evicts the key that has gone longest
+    /// without a query, sparing those in which a neighbour is interested.
+    fn make_room(&mut self) -> Result<usize, Retention> {
+        let (len, is_full) =
+            (self.topics.len(), self.topics.is_full(self.shared.limits.keys.get()));
+        // A growing node looks at only some keys each time, going round the table like a clock's
+        // hand. While it has room, it looks for one that is spent.
+        let window = match (S::GROWS, is_full) {
+            (false, true) => len,
+            (false, false) => 0,
+            (true, true) => len.min(64),
+            (true, false) => len.min(2),
+        };
+        let (mut least, mut place) = (Retention::Needed, len);
+        for _ in 0..window {
+            let index = if usize::from(self.hand) < len { self.hand.into() } else { 0 };
+            self.hand = (index as u16).saturating_add(1);
+            let retention = self.topics.get(index).map(|topic| topic.retention(&self.shared));
+            if let Some(retention) = retention.filter(|&retention| retention < least) {
                 (least, place) = (retention, index);
             }
         }
-        if least >= Retention::Busy {
-            self.shared.note(Error::KeysFull);
-            return Err(least);
+        match least {
+            Retention::Spent => Ok(place),
+            _ if !is_full => Ok(len),
+            Retention::Busy | Retention::Needed => {
+                self.shared.note(Error::KeysFull);
+                Err(least)
+            }
+            _ => self
+                .act(place, |topic, shared| topic.on_evicted(shared))
+                .map(|()| place)
+                .ok_or(least),
         }
-        self.act(place, |topic, shared| topic.on_evicted(shared));
-        Ok(place)
     }
 
     /// Every change to a key goes through here, so that no output or deadline can be missed.
@@ -82,8 +107,8 @@ where
         &mut self,
         index: usize,
         action: impl FnOnce(
-            &mut Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS>,
-            &mut Shared<Key, Id, V::Proof>,
+            &mut Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS, S>,
+            &mut Shared<Key, Id, V::Proof, S>,
         ) -> T,
     ) -> Option<T> {
         let topic = self.topics.get_mut(index)?;
@@ -99,7 +124,9 @@ where
     #[cfg_attr(not(target_os = "none"), inline(always))]
     fn follow_up(&mut self, index: usize) {
         let Some(topic) = self.topics.get(index) else { return };
-        self.deadline = self.deadline.min(topic.deadline());
+        let deadline = topic.deadline();
+        self.deadline = self.deadline.min(deadline);
+        self.index.schedule(index, deadline);
         if topic.has_output() {
             self.senders.push_back(index);
         }
@@ -111,20 +138,20 @@ where
     pub(super) fn act_on_all(
         &mut self,
         mut action: impl FnMut(
-            &mut Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS>,
-            &mut Shared<Key, Id, V::Proof>,
+            &mut Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS, S>,
+            &mut Shared<Key, Id, V::Proof, S>,
         ),
     ) {
-        // The keys queue to send in this order. A silent neighbour takes one repeat at a time, so
-        // the key that had the last one comes last.
-        let first = usize::from(self.last_repeater).saturating_add(1).min(self.topics.len());
-        for index in (first..self.topics.len()).chain(0..first) {
+        for index in 0..self.topics.len() {
             self.act(index, &mut action);
         }
     }
 
+    /// Lets the keys that waited for a silent neighbour try again.
     #[cold]
-    pub(super) fn follow_up_all(&mut self) {
-        (0..self.topics.len()).for_each(|index| self.follow_up(index));
+    pub(super) fn release_held(&mut self) {
+        while let Some(index) = self.held.pop() {
+            self.senders.push_back(index);
+        }
     }
 }

@@ -9,13 +9,19 @@ use crate::cup::shared::Shared;
 use crate::cup::trace::count;
 use crate::cup::upstream::State;
 use crate::cup::{Coverage, Part};
+use crate::storage::Storage;
 use crate::units::Instant;
 
-impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
-    Topic<Key, Id, Proof, H, R, N>
+impl<Key, Id, Proof, H, const R: usize, const N: usize, S> Topic<Key, Id, Proof, H, R, N, S>
+where
+    Key: Copy + Eq,
+    Id: Copy + Eq,
+    Proof: Clone,
+    H: HealthModel,
+    S: Storage,
 {
     /// Takes the host's request, and returns whether the cache answers it.
-    pub(in crate::cup) fn on_request(&mut self, shared: &Shared<Key, Id, Proof>) -> bool {
+    pub(in crate::cup) fn on_request(&mut self, shared: &Shared<Key, Id, Proof, S>) -> bool {
         self.popularity.count_query(&shared.config, shared.now);
         self.ask_if_needed(shared);
         let is_ready =
@@ -31,7 +37,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         &mut self,
         from: Id,
         resume: u16,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) {
         let is_known = self.downstream.renew(&from);
         if is_known && resume == RENEWAL {
@@ -39,7 +45,13 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
                 self.downstream.owe_last_part(Some(&from));
             }
         } else {
-            match self.downstream.subscribe(from, resume, &shared.config, shared.now) {
+            match self.downstream.subscribe(
+                from,
+                resume,
+                shared.limits.neighbours.get(),
+                &shared.config,
+                shared.now,
+            ) {
                 Subscribed::Yes => {}
                 Subscribed::No => count!(shared, neighbours_full),
                 Subscribed::InPlaceOf(evicted) => {
@@ -67,21 +79,32 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         }
     }
 
-    pub(in crate::cup) fn on_clear_bit(&mut self, from: &Id, shared: &mut Shared<Key, Id, Proof>) {
+    pub(in crate::cup) fn on_clear_bit(
+        &mut self,
+        from: &Id,
+        shared: &mut Shared<Key, Id, Proof, S>,
+    ) {
         self.downstream.unsubscribe(from);
-        if self.upstream.is_subscribed() && !self.is_wanted(shared) {
+        // An open query runs its course. In a routing loop, it and the Clear-Bit would otherwise
+        // chase each other for ever.
+        if self.upstream.is_subscribed()
+            && self.upstream.query().is_none()
+            && !self.is_wanted(shared)
+        {
             self.unsubscribe(shared);
         }
     }
 
     /// Takes a part of a response, whose update has already been stored.
-    pub(in crate::cup) fn on_part(&mut self, part: Part, shared: &Shared<Key, Id, Proof>) {
+    pub(in crate::cup) fn on_part(&mut self, part: Part, shared: &Shared<Key, Id, Proof, S>) {
         let upstream = &mut self.upstream;
         if part.coverage == Coverage::Evicted {
             if matches!(upstream.state, State::Following { .. }) {
-                // To ask at once would only evict another, who would do the same.
-                let ask_at =
-                    (shared.now + shared.config.longest_back_off()).min(upstream.deadline());
+                // To ask at once would only evict another, who would do the same. So the wait
+                // doubles each time, until the node asks only as often as a plain cache.
+                let wait = shared.config.longest_back_off().doubled(upstream.evictions);
+                upstream.evictions = upstream.evictions.saturating_add(1).min(8);
+                let ask_at = (shared.now + wait).min(upstream.deadline());
                 upstream.enter(State::Stale { ask_at }, shared.subject);
             }
             return;
@@ -101,7 +124,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         }
     }
 
-    fn on_answer(&mut self, coverage: Coverage, shared: &Shared<Key, Id, Proof>) {
+    fn on_answer(&mut self, coverage: Coverage, shared: &Shared<Key, Id, Proof, S>) {
         let (config, is_whole) = (&shared.config, coverage == Coverage::Whole);
         let is_pushed = config.pushes_to(self.upstream.depth);
         self.upstream.fresh_until = match self.cache.earliest_end(shared.now) {
@@ -155,9 +178,13 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     }
 
     /// Somebody wants the key: asks upstream unless the cache is current or a query is open.
-    fn ask_if_needed(&mut self, shared: &Shared<Key, Id, Proof>) {
+    fn ask_if_needed(&mut self, shared: &Shared<Key, Id, Proof, S>) {
         let is_fresh = shared.now < self.upstream.fresh_until;
         match self.upstream.state {
+            // A node that has been cut off does not make its requests wait to find that out again.
+            State::Idle if !is_fresh && self.upstream.is_partial => {
+                self.ask(State::Checking, shared)
+            }
             State::Idle if !is_fresh => self.ask(State::Asking, shared),
             State::Idle if shared.config.pushes_to(self.upstream.depth) => {
                 self.ask(State::Checking, shared)
@@ -172,40 +199,41 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     }
 
     /// Opens a query, in the given state.
-    pub(super) fn ask(&mut self, state: fn(Query) -> State, shared: &Shared<Key, Id, Proof>) {
+    pub(super) fn ask(&mut self, state: fn(Query) -> State, shared: &Shared<Key, Id, Proof, S>) {
         self.upstream.enter(state(Query::new(&shared.config, shared.now)), shared.subject);
         self.upstream.renewed_at = shared.now;
     }
 
     /// Tells the next hop that this node still wants the key. Only a partial answer is asked for
     /// again; otherwise no answer is needed.
-    pub(super) fn renew(&mut self, shared: &Shared<Key, Id, Proof>) {
+    pub(super) fn renew(&mut self, shared: &Shared<Key, Id, Proof, S>) {
         match self.upstream.state {
             State::Following { .. } if self.upstream.is_partial => {
                 self.ask(State::Checking, shared)
             }
             State::Following { .. } => {
-                (self.upstream.is_renewal_unsent, self.upstream.renewed_at) = (true, shared.now)
+                (self.upstream.is_renewal_unsent, self.upstream.renewed_at) = (true, shared.now);
+                self.upstream.evictions = 0;
             }
             _ => {}
         }
     }
 
     #[inline]
-    pub(super) fn is_wanted(&self, shared: &Shared<Key, Id, Proof>) -> bool {
+    pub(super) fn is_wanted(&self, shared: &Shared<Key, Id, Proof, S>) -> bool {
         !self.downstream.is_empty() || self.is_wanted_here(shared)
     }
 
     /// Whether the key would be wanted with no subscribers.
     #[inline]
-    pub(super) fn is_wanted_here(&self, shared: &Shared<Key, Id, Proof>) -> bool {
+    pub(super) fn is_wanted_here(&self, shared: &Shared<Key, Id, Proof, S>) -> bool {
         self.requester == Requester::Waiting
             || self.popularity.is_enough(self.upstream.depth, &shared.config, shared.now)
     }
 
     /// Sends Clear-Bit. The cache still answers until its first contract ends.
     #[cold]
-    pub(super) fn unsubscribe(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+    pub(super) fn unsubscribe(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
         if let Some(hop) = self.next_hop() {
             shared.post(hop, self.key, Notice::ClearBit);
         }

@@ -6,8 +6,6 @@ mod publishing;
 mod storing;
 mod upkeep;
 
-use heapless::Vec;
-
 pub(super) use self::upkeep::Retention;
 
 use self::outbox::Channel;
@@ -19,12 +17,14 @@ use super::upstream::Upstream;
 use super::{Event, Hop};
 use crate::balancer::{Balancer, HealthModel, NoHealth};
 use crate::policy::Rule;
+use crate::storage::{Fixed, List, Storage};
 use crate::units::Instant;
 
 /// A key's contracts, as a [`Balancer`] that CUP keeps current.
 ///
 /// Pick from it and report to it as to any other. Only the protocol can change its contracts.
-pub type Cache<Id, const REPLICAS: usize, H = NoHealth> = Balancer<Id, REPLICAS, H, ByCup>;
+pub type Cache<Id, const REPLICAS: usize, H = NoHealth, S = Fixed> =
+    Balancer<Id, REPLICAS, H, ByCup, S>;
 
 /// Marks a [`Balancer`] whose contracts come by CUP.
 #[derive(Clone, Copy, Debug)]
@@ -43,7 +43,8 @@ enum Requester {
 /// The small fields come first, where a Cortex-M0 reaches them with one instruction.
 #[derive(Clone, Debug)]
 #[repr(C)]
-pub(super) struct Topic<Key, Id, Proof, H: HealthModel, const R: usize, const N: usize> {
+pub(super) struct Topic<Key, Id, Proof, H: HealthModel, const R: usize, const N: usize, S: Storage>
+{
     requester: Requester,
     /// The kind of message that is next in turn.
     turn: Channel,
@@ -58,24 +59,25 @@ pub(super) struct Topic<Key, Id, Proof, H: HealthModel, const R: usize, const N:
     wait_ends: Instant,
     own: Option<Own<Id>>,
     popularity: Popularity,
-    downstream: Downstream<Id, R, N>,
+    downstream: Downstream<Id, R, N, S>,
     /// In step with the cache's slots.
-    envelopes: Vec<Envelope<Id, Proof>, R, u16>,
-    pub(super) cache: Cache<Id, R, H>,
+    envelopes: List<Envelope<Id, Proof>, R, S>,
+    pub(super) cache: Cache<Id, R, H, S>,
 }
 
-impl<Key, Id, Proof, H, const R: usize, const N: usize> Topic<Key, Id, Proof, H, R, N>
+impl<Key, Id, Proof, H, const R: usize, const N: usize, S> Topic<Key, Id, Proof, H, R, N, S>
 where
     Key: Copy + Eq,
     Id: Copy + Eq,
     Proof: Clone,
     H: HealthModel,
+    S: Storage,
 {
     pub(super) const fn new(key: Key, hop: Hop<Id>, rule: Rule, health: H) -> Self {
         Self {
             key,
             cache: Balancer::with_rule(rule, health),
-            envelopes: Vec::new(),
+            envelopes: List::new(),
             has_left_out: false,
             has_parcels: false,
             requester: Requester::Absent,

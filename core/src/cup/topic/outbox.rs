@@ -9,6 +9,7 @@ use crate::cup::query::RENEWAL;
 use crate::cup::shared::Shared;
 use crate::cup::upstream::State;
 use crate::cup::{Config, Coverage, Message, Part, Transmit};
+use crate::storage::Storage;
 use crate::units::Instant;
 
 /// The kinds of message that a key sends. They take turns, so that on a slow link none can starve
@@ -35,8 +36,13 @@ impl Channel {
 /// Says whether a repeat may go to a neighbour just now.
 pub(in crate::cup) type Gate<'a, Id> = &'a mut dyn FnMut(Id, &Config) -> bool;
 
-impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
-    Topic<Key, Id, Proof, H, R, N>
+impl<Key, Id, Proof, H, const R: usize, const N: usize, S> Topic<Key, Id, Proof, H, R, N, S>
+where
+    Key: Copy + Eq,
+    Id: Copy + Eq,
+    Proof: Clone,
+    H: HealthModel,
+    S: Storage,
 {
     /// Whether [`poll_transmit`](Self::poll_transmit) may give something.
     #[inline]
@@ -55,7 +61,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     #[inline(always)]
     pub(in crate::cup) fn poll_transmit(
         &mut self,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
         gate: Gate<'_, Id>,
     ) -> Option<Transmit<Key, Id, Proof>> {
         if self.has_more_than_updates() {
@@ -70,7 +76,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     #[inline(never)]
     fn poll_in_turn(
         &mut self,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
         gate: Gate<'_, Id>,
     ) -> Option<Transmit<Key, Id, Proof>> {
         let key = self.key;
@@ -100,7 +106,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
 
     fn poll_query(
         &mut self,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
         gate: Gate<'_, Id>,
     ) -> Option<Transmit<Key, Id, Proof>> {
         let to = self.next_hop()?;
@@ -119,7 +125,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
 
     fn poll_publication(
         &mut self,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
         gate: Gate<'_, Id>,
     ) -> Option<Transmit<Key, Id, Proof>> {
         let to = self.next_hop().filter(|_| self.handover.has_unsent)?;
@@ -137,7 +143,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     pub(in crate::cup) fn poll_response(
         &mut self,
         only: Option<&Id>,
-        shared: &Shared<Key, Id, Proof>,
+        shared: &Shared<Key, Id, Proof, S>,
     ) -> Option<Reply<Id, Proof>> {
         let (slots, coverage) = (self.cache.slots() as u16, self.coverage(shared.now));
         // At the push depth, a neighbour is subscribed only for as long as its answer takes.
@@ -186,7 +192,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
 
     fn poll_parcel(
         &mut self,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) -> Option<Transmit<Key, Id, Proof>> {
         for parcel in shared.transit.of(self.key) {
             // Subscribers may have left since.

@@ -9,9 +9,10 @@ use crate::cup::retry::Retry;
 use crate::cup::shared::Shared;
 use crate::cup::trace::count;
 use crate::cup::{Config, Decline, Error, Publication};
+use crate::storage::Storage;
 use crate::units::{Duration, Instant};
 
-/// Is given a place, its update unless that has ended, and its envelope.
+/// Takes an envelope, with its place and its update. The update is `None` once it has ended.
 type Visitor<'a, Id, Proof> =
     &'a mut dyn FnMut(usize, Option<Update<Id>>, &mut Envelope<Id, Proof>);
 
@@ -19,7 +20,7 @@ type Visitor<'a, Id, Proof> =
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Handover {
     pub(super) retry: Retry,
-    /// When the first parked publication is worth another try.
+    /// When the next hop will have forgotten a version that one of them lost to.
     unpark_at: Instant,
     /// Whether one may be ready to go.
     pub(super) has_unsent: bool,
@@ -61,8 +62,13 @@ pub(super) struct Own<Id> {
     pub(super) has_bad_news: bool,
 }
 
-impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
-    Topic<Key, Id, Proof, H, R, N>
+impl<Key, Id, Proof, H, const R: usize, const N: usize, S> Topic<Key, Id, Proof, H, R, N, S>
+where
+    Key: Copy + Eq,
+    Id: Copy + Eq,
+    Proof: Clone,
+    H: HealthModel,
+    S: Storage,
 {
     pub(in crate::cup) fn publication(&self) -> Option<Publication> {
         self.own.map(|own| own.status)
@@ -73,16 +79,20 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         &mut self,
         update: &Update<Id, Proof>,
         source: Source<Id>,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) -> Result<(), Error> {
         let mut result = self.store(update, source, shared);
         // Only the authority can say that the key has no room. A smaller relay passes it on, and
         // a delete goes on in any case, to whoever still holds the replica.
-        let can_go_up = !self.upstream.is_authority() && !self.handover.is_stalled(&shared.config);
+        let is_delete = matches!(update.change, Change::Delete { .. });
         if result == Err(Error::Rejected(Rejected::Full))
-            && (can_go_up || matches!(update.change, Change::Delete { .. }))
+            && (is_delete || !self.upstream.is_authority())
         {
-            result = self.pass_through(update, source, shared);
+            result = if !is_delete && self.is_jammed(shared) {
+                Err(shared.note(Error::Backlog))
+            } else {
+                self.pass_through(update, source, shared)
+            };
         }
         if result.is_ok() && source == Source::Host {
             self.note_own(update, &shared.config, shared.now);
@@ -144,18 +154,19 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         replica: Id,
         version: Version,
         declined: Option<Decline>,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) {
         let (now, mut source) = (shared.now, None);
-        let (mut was_repeated, mut unpark_at) = (false, self.handover.unpark_at);
+        let (mut was_owed, mut was_repeated, mut unpark_at) =
+            (false, false, self.handover.unpark_at);
         self.for_each_envelope(shared, &mut |_, update, envelope| {
             let Some(update) =
                 update.filter(|held| held.replica == replica && held.version == version)
             else {
                 return;
             };
-            was_repeated = matches!(envelope.delivery, Delivery::Repeated | Delivery::Overdue);
-            source = Some(envelope.source);
+            was_repeated = matches!(envelope.delivery, Delivery::Repeated | Delivery::Unanswered);
+            (source, was_owed) = (Some(envelope.source), envelope.delivery.is_owed());
             envelope.delivery = match declined {
                 // A late acknowledgement must not undo a refusal.
                 None if !envelope.delivery.is_owed() => envelope.delivery,
@@ -177,7 +188,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
             self.own.as_mut().filter(|own| (own.replica, own.version) == (replica, version))
         {
             source = Some(Source::Host);
-            if matches!(own.status, Publication::Pending | Publication::Outdated) {
+            if was_owed || own.status == Publication::Pending {
                 own.status = Publication::Taken;
             }
         }
@@ -186,7 +197,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
             self.tell_source(source, &Update::new(replica, version, delete), reason, shared);
         }
 
-        // The next hop answers, so the back-off starts afresh, and the overdue ones follow at the
+        // The next hop answers, so the back-off starts afresh, and the unanswered ones follow at the
         // pace of its answers.
         let retry = &mut self.handover.retry;
         (retry.tries, retry.at) = (1, retry.at.min(shared.now + shared.config.back_off(1)));
@@ -199,7 +210,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         source: Source<Id>,
         update: &Update<Id>,
         reason: Decline,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) {
         let (replica, version) = (update.replica, update.version);
         match (source, &mut self.own) {
@@ -232,7 +243,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     }
 
     /// Repeats the publications that are due another try.
-    pub(super) fn repeat_publications(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+    pub(super) fn repeat_publications(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
         if self.handover.unpark_at <= shared.now {
             self.handover.unpark_at = Instant::MAX;
             self.handover.start(&shared.config, shared.now);
@@ -244,7 +255,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
             self.handover.retry.arm(&shared.config, shared.now);
             self.review_deliveries(1, shared, |old| match old {
                 Delivery::Sent => Delivery::ToRepeat,
-                Delivery::Repeated => Delivery::Overdue,
+                Delivery::Repeated => Delivery::Unanswered,
                 other => other,
             });
             if !self.handover.retry.is_idle() {
@@ -255,7 +266,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
 
     /// Owes a new next hop every contract and delete, so that a new authority learns from its
     /// neighbours what the old one knew.
-    pub(super) fn hand_over(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+    pub(super) fn hand_over(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
         self.handover = Handover::IDLE;
         let delivery = self.first_delivery(Source::Host, &shared.config, shared.now);
         self.review_deliveries(
@@ -264,22 +275,26 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
             if delivery.is_owed() { |_| Delivery::Unsent } else { |_| Delivery::Done },
         );
         if let Some(own) = &mut self.own {
-            own.status = if delivery.is_owed() { Publication::Pending } else { Publication::Taken };
+            own.status = match (delivery.is_owed(), self.cache.slot_of(&own.replica)) {
+                (true, _) => Publication::Pending,
+                (false, Some(_)) => Publication::Taken,
+                (false, None) => Publication::Refused,
+            };
         }
     }
 
-    /// Moves each publication on by `step`, lets up to `quota` overdue ones go again, and stops
+    /// Moves each publication on by `step`, lets up to `quota` unanswered ones go again, and stops
     /// the timer if none is owed.
     fn review_deliveries(
         &mut self,
         mut quota: u8,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
         step: fn(Delivery) -> Delivery,
     ) {
         let mut is_any_owed = false;
         self.for_each_envelope(shared, &mut |_, update, Envelope { delivery, .. }| {
             *delivery = if update.is_some() { step(*delivery) } else { Delivery::Done };
-            if *delivery == Delivery::Overdue && quota > 0 {
+            if *delivery == Delivery::Unanswered && quota > 0 {
                 (*delivery, quota) = (Delivery::ToRepeat, quota.saturating_sub(1));
             }
             is_any_owed |= delivery.is_owed();
@@ -293,7 +308,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     /// The next publication to send, if `may_send` then agrees. Fresh ones go before repeats.
     pub(super) fn next_publication(
         &mut self,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
         may_send: impl FnOnce(&Config) -> bool,
     ) -> Option<Update<Id, Proof>> {
         let mut next = None;
@@ -325,7 +340,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     /// the key's parcels.
     fn for_each_envelope(
         &mut self,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
         visit: Visitor<'_, Id, Proof>,
     ) {
         let slots = self.envelopes.len();

@@ -9,17 +9,23 @@ use crate::cup::trace::count;
 use crate::cup::transit::Parcel;
 use crate::cup::upstream::State;
 use crate::cup::{Decline, Error};
+use crate::storage::Storage;
 use crate::units::Rate;
 
-impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
-    Topic<Key, Id, Proof, H, R, N>
+impl<Key, Id, Proof, H, const R: usize, const N: usize, S> Topic<Key, Id, Proof, H, R, N, S>
+where
+    Key: Copy + Eq,
+    Id: Copy + Eq,
+    Proof: Clone,
+    H: HealthModel,
+    S: Storage,
 {
     /// Takes an update that the next hop has pushed.
     #[inline(always)]
     pub(in crate::cup) fn on_update(
         &mut self,
         update: &Update<Id, Proof>,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) {
         if self.learn(update, shared) == Err(Error::Rejected(Rejected::Full)) {
             // A subscriber may have more room. A refresh can be spared, but a delete cannot.
@@ -38,7 +44,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     pub(in crate::cup) fn learn(
         &mut self,
         update: &Update<Id, Proof>,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) -> Result<(), Error> {
         let result = self.store(update, Source::Upstream, shared);
         match result {
@@ -58,7 +64,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         &mut self,
         update: &Update<Id, Proof>,
         source: Source<Id>,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) -> Result<(), Error> {
         let lifetime = update.change.lifetime().min(shared.config.max_lifetime);
         let change = update.change.with_lifetime(lifetime);
@@ -85,7 +91,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         match self.envelopes.get_mut(slot) {
             Some(old) => *old = envelope,
             // The cache has just grown by one slot, so there is room here too.
-            None => drop(self.envelopes.push(envelope)),
+            None => self.envelopes.push(envelope),
         }
         if is_superseding {
             count!(shared, superseded);
@@ -99,7 +105,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
             *check_at = shared.repair_time(shared.now + lifetime).min(*check_at);
         }
         if self.has_left_out && capacity_of(&change) == Rate::ZERO {
-            // A replica that was left out shared.now deserves this slot.
+            // A replica that was left out now deserves this slot.
             self.ask_again_soon(shared);
         }
         if self.upstream.is_partial {
@@ -113,7 +119,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     fn make_room(
         &mut self,
         update: &Update<Id>,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) -> Result<usize, Error> {
         let config = shared.config;
         if let Some(parcel) = shared.transit.find(self.key, &update.replica)
@@ -124,7 +130,10 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         let smaller = || {
             self.cache.smallest_below(capacity_of(&update.change), config.incumbent_slots.into())
         };
-        let slot = self.cache.free_slot(shared.now, config.max_transit).or_else(smaller);
+        let slot = self
+            .cache
+            .free_slot(shared.now, config.max_transit, shared.limits.replicas.get())
+            .or_else(smaller);
         let slot = slot.ok_or(Error::Rejected(Rejected::Full))?;
 
         if let Some(old) = self.cache.update_at(slot, shared.now)
@@ -133,14 +142,17 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
             let (source, is_owed) = (envelope.source, envelope.delivery.is_owed());
             let is_live = matches!(old.change, Change::Contract(_));
             // A dead next hop must not shut a larger replica out of this node's own subtree.
-            let is_given_up = is_owed && is_live && self.handover.is_stalled(&config);
+            let is_given_up = is_owed && is_live && self.is_jammed(shared);
             let untold = if self.downstream.is_pending(slot) { self.downstream.len() } else { 0 };
-            if untold > 0 || (is_owed && !is_given_up) {
-                let mut parcel = Parcel::new(self.key, &old, envelope.clone(), untold, shared.now);
-                if is_given_up {
-                    parcel.envelope.delivery = Delivery::Done;
-                }
+            let mut parcel = Parcel::new(self.key, &old, envelope.clone(), untold, shared.now);
+            if is_given_up {
+                parcel.envelope.delivery = Delivery::Done;
+            }
+            if parcel.is_pending(shared.now) {
                 self.keep_in_transit(parcel, shared)?;
+            } else if is_live && source != Source::Upstream {
+                // The authority may displace it as well, and then its replica must be told.
+                _ = self.keep_in_transit(parcel, shared);
             }
             // At a relay it only leaves the cache, since the authority still holds it.
             if is_live && (is_given_up || self.upstream.is_authority()) {
@@ -161,7 +173,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         &mut self,
         update: &Update<Id, Proof>,
         source: Source<Id>,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) -> Result<(), Error> {
         let held = shared.transit.find(self.key, &update.replica);
         if held.is_some_and(|held| held.version == update.version) {
@@ -185,10 +197,15 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         self.keep_in_transit(parcel, shared).map_err(|error| shared.note(error))
     }
 
+    /// Whether parcels for a dead next hop have taken all the room that they may.
+    pub(super) fn is_jammed(&self, shared: &Shared<Key, Id, Proof, S>) -> bool {
+        self.handover.is_stalled(&shared.config) && !shared.transit.has_room_to_spare(shared.now)
+    }
+
     fn keep_in_transit(
         &mut self,
         parcel: Parcel<Key, Id, Proof>,
-        shared: &mut Shared<Key, Id, Proof>,
+        shared: &mut Shared<Key, Id, Proof, S>,
     ) -> Result<(), Error> {
         self.has_parcels = true;
         shared.transit.put(parcel, shared.now).then_some(()).ok_or(Error::Backlog)

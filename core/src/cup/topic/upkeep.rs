@@ -8,11 +8,14 @@ use crate::cup::query::Query;
 use crate::cup::shared::{LONGEST_LEAD, Shared};
 use crate::cup::trace::count;
 use crate::cup::upstream::{State, Upstream};
+use crate::storage::Storage;
 use crate::units::Instant;
 
 /// How readily a key gives up its place in the table. The least goes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::cup) enum Retention {
+    /// Nothing is left of it that anybody could want.
+    Spent,
     /// It may go. The instant is that of its last query.
     Unsubscribed(Instant),
     /// It may go, but its subscribers lose their updates.
@@ -23,10 +26,15 @@ pub(in crate::cup) enum Retention {
     Needed,
 }
 
-impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize, const N: usize>
-    Topic<Key, Id, Proof, H, R, N>
+impl<Key, Id, Proof, H, const R: usize, const N: usize, S> Topic<Key, Id, Proof, H, R, N, S>
+where
+    Key: Copy + Eq,
+    Id: Copy + Eq,
+    Proof: Clone,
+    H: HealthModel,
+    S: Storage,
 {
-    pub(in crate::cup) fn on_timeout(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+    pub(in crate::cup) fn on_timeout(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
         self.repeat_publications(shared);
         // Renewals draw no answer, so unanswered publications may be the only sign of a dead hop.
         if self.handover.is_stalled(&shared.config) && !self.upstream.is_partial {
@@ -47,7 +55,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         }
     }
 
-    fn on_upstream_timer(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+    fn on_upstream_timer(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
         let config = shared.config;
         // Whether anybody would notice if this node stopped asking.
         let is_awaited = self.downstream.has_active()
@@ -60,17 +68,17 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
                 count!(shared, timeouts);
                 let mut query = *query;
                 query.retry.arm(&config, shared.now);
-                self.upstream.enter(State::CutOff(query), shared.subject);
+                self.upstream.enter(State::Isolated(query), shared.subject);
                 self.set_partial(true);
                 self.end_waits(shared.now);
             }
-            State::Following { .. } | State::Stale { .. } | State::CutOff(_) if !is_wanted => {
+            State::Following { .. } | State::Stale { .. } | State::Isolated(_) if !is_wanted => {
                 self.unsubscribe(shared)
             }
-            State::CutOff(_) if !is_awaited => {
+            State::Isolated(_) if !is_awaited => {
                 self.upstream.enter(self.following(shared), shared.subject)
             }
-            State::Asking(query) | State::Checking(query) | State::CutOff(query) => {
+            State::Asking(query) | State::Checking(query) | State::Isolated(query) => {
                 count!(shared, query_retries);
                 query.repeat(&config, shared.now);
                 self.upstream.renewed_at = shared.now;
@@ -84,12 +92,14 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     }
 
     /// Asks upstream if a refresh is overdue, and renews this node's interest if that is due.
-    fn check(&mut self, shared: &mut Shared<Key, Id, Proof>) {
-        if self
+    fn check(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
+        let is_overdue = self
             .cache
             .earliest_end(shared.now)
-            .is_some_and(|end| end - shared.now <= shared.repair_lead)
-        {
+            .is_some_and(|end| end - shared.now <= shared.repair_lead);
+        let has_vacancy =
+            || (0..self.cache.slots()).any(|slot| !self.cache.is_live(slot, shared.now));
+        if is_overdue || (self.has_left_out && has_vacancy()) {
             return self.repair(shared);
         }
         if self.renewal_time(shared) <= shared.now && self.is_wanted_here(shared) {
@@ -101,19 +111,19 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     }
 
     /// The first slot whose contract has so little life left that any node would ask for it.
-    pub(super) fn first_overdue(&self, shared: &Shared<Key, Id, Proof>) -> Option<u16> {
+    pub(super) fn first_overdue(&self, shared: &Shared<Key, Id, Proof, S>) -> Option<u16> {
         let by = shared.now + shared.config.lifetime.in_256ths(LONGEST_LEAD);
         self.cache.first_ending_within(shared.now, by).map(|slot| slot as u16)
     }
 
-    fn repair(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+    fn repair(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
         count!(shared, repairs);
         self.has_left_out = false;
         self.ask(State::Checking, shared);
     }
 
     /// The state of following, with the next check that the cache calls for.
-    pub(super) fn following(&self, shared: &Shared<Key, Id, Proof>) -> State {
+    pub(super) fn following(&self, shared: &Shared<Key, Id, Proof, S>) -> State {
         // A relay leaves renewals to its subscribers, but still looks whether it has any left.
         let mut check_at = self.renewal_time(shared);
         if check_at <= shared.now {
@@ -125,20 +135,30 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         State::Following { check_at }
     }
 
-    fn renewal_time(&self, shared: &Shared<Key, Id, Proof>) -> Instant {
+    fn renewal_time(&self, shared: &Shared<Key, Id, Proof, S>) -> Instant {
         self.upstream.renewed_at + (shared.config.lifetime - shared.repair_lead)
     }
 
     /// The node may have missed updates, so it asks for the whole answer.
-    pub(in crate::cup) fn catch_up(&mut self, shared: &mut Shared<Key, Id, Proof>) {
+    pub(in crate::cup) fn catch_up(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
         if matches!(self.upstream.state, State::Following { .. }) && self.is_wanted(shared) {
             self.repair(shared);
         }
     }
 
-    /// The same after a short wait, so that many reasons to ask make one query.
+    /// Brings forward whatever waits for its back-off.
+    pub(in crate::cup) fn retry_now(&mut self, now: Instant) {
+        if let State::Isolated(query) = &mut self.upstream.state {
+            query.retry.at = now;
+        }
+        if self.handover.retry.is_repeating() {
+            self.handover.retry.at = now;
+        }
+    }
+
+    /// Asks for the whole answer after a short wait, so that many reasons to ask make one query.
     #[cold]
-    pub(super) fn ask_again_soon(&mut self, shared: &Shared<Key, Id, Proof>) {
+    pub(super) fn ask_again_soon(&mut self, shared: &Shared<Key, Id, Proof, S>) {
         if let State::Following { check_at } = self.upstream.state {
             let ask_at = check_at.min(shared.now + shared.config.longest_quick_wait());
             self.upstream.enter(State::Stale { ask_at }, shared.subject);
@@ -155,7 +175,7 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
     }
 
     /// Moves to a new next hop.
-    pub(in crate::cup) fn reroute(&mut self, hop: Hop<Id>, shared: &mut Shared<Key, Id, Proof>) {
+    pub(in crate::cup) fn reroute(&mut self, hop: Hop<Id>, shared: &mut Shared<Key, Id, Proof, S>) {
         if hop == self.upstream.hop {
             return;
         }
@@ -181,13 +201,13 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         self.hand_over(shared);
     }
 
-    fn leave_next_hop(&self, shared: &mut Shared<Key, Id, Proof>) {
+    fn leave_next_hop(&self, shared: &mut Shared<Key, Id, Proof, S>) {
         if let Some(hop) = self.next_hop().filter(|_| self.upstream.is_subscribed()) {
             shared.post(hop, self.key, Notice::ClearBit);
         }
     }
 
-    pub(in crate::cup) fn retention(&self, shared: &Shared<Key, Id, Proof>) -> Retention {
+    pub(in crate::cup) fn retention(&self, shared: &Shared<Key, Id, Proof, S>) -> Retention {
         let is_served = self.own.is_some_and(|own| shared.now < own.serves_until);
         let is_held = self.upstream.is_authority() && !self.cache.is_empty(shared.now);
         let has_unsent =
@@ -196,6 +216,8 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
             Retention::Needed
         } else if self.requester != Requester::Absent || has_unsent {
             Retention::Busy
+        } else if S::GROWS && self.is_spent(shared) {
+            Retention::Spent
         } else if self.downstream.is_empty() {
             Retention::Unsubscribed(self.popularity.last_query())
         } else {
@@ -203,8 +225,16 @@ impl<Key: Copy + Eq, Id: Copy + Eq, Proof: Clone, H: HealthModel, const R: usize
         }
     }
 
+    fn is_spent(&self, shared: &Shared<Key, Id, Proof, S>) -> bool {
+        let is_remembered =
+            |slot| self.cache.is_remembered(slot, shared.now, shared.config.max_transit);
+        self.deadline() == Instant::MAX
+            && !self.popularity.is_recent(&shared.config, shared.now)
+            && !(0..self.cache.slots()).any(is_remembered)
+    }
+
     /// Tells the neighbours on both sides that this node no longer holds the key.
-    pub(in crate::cup) fn on_evicted(&self, shared: &mut Shared<Key, Id, Proof>) {
+    pub(in crate::cup) fn on_evicted(&self, shared: &mut Shared<Key, Id, Proof, S>) {
         count!(shared, keys_evicted);
         self.leave_next_hop(shared);
         for subscriber in (0..).map_while(|index| self.downstream.get(index)) {

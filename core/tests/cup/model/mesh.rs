@@ -12,7 +12,7 @@ use rand_xoshiro::rand_core::SeedableRng;
 
 use super::faults::NODES;
 use super::net::Net;
-use super::peer::{Build, Id, Key, sign, sized};
+use super::peer::{Build, Id, Key, growing, sign, sized};
 use super::tape::Tape;
 
 const KEY: Key = 0;
@@ -30,8 +30,8 @@ const TO_THE_DEAD: usize = 300;
 const TO_THE_LIVING: usize = 15 * 4 * REPLICAS + 400;
 
 /// The kinds of node that a mesh of this release has.
-pub(crate) const SIZES: [Build; 4] =
-    [sized::<2, 8, 4>, sized::<2, 8, 4>, sized::<1, 2, 4>, sized::<2, 4, 4>];
+pub(crate) const SIZES: [Build; 5] =
+    [sized::<2, 8, 4>, sized::<2, 8, 4>, sized::<1, 2, 4>, sized::<2, 4, 4>, growing];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Shape {

@@ -8,7 +8,7 @@ use max_cap::{Duration, Instant};
 
 use super::faults::NODES;
 use super::net::Net;
-use super::peer::{Key, sign};
+use super::peer::{Key, growing, sign};
 use super::tape::Tape;
 
 type Cramped = Net<2, 2, 2>;
@@ -19,6 +19,7 @@ pub(crate) fn check(bytes: &[u8]) {
     let mut net = Cramped::new(config(tape), tape.tree());
     net.datagram_len = tape.one_of(&[1_200, 64]);
     net.calm_links();
+    net.rebuild(0, growing);
     let mut latest = net.now;
     while !tape.is_empty() {
         act(&mut net, tape);

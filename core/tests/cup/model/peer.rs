@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use max_cap::cup::{
-    Config, Counters, Error, Event, Hop, Lookup, Message, Node, Publication, Verifier,
+    Config, Counters, Error, Event, GrowingNode, Hop, Limits, Lookup, Message, Node, NodeStorage,
+    Publication, Verifier,
 };
 use max_cap::{Change, Contract, Instant, NoHealth, Update};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -85,13 +86,26 @@ pub(crate) fn sized<const K: usize, const R: usize, const N: usize>(
     Box::new(Node::<Key, Id, K, R, N, Notary>::with(config, id.into(), Notary, NoHealth))
 }
 
+/// The keys, replicas and neighbours that a growing node may hold.
+const GROWN: [u16; 3] = [2, 4, 4];
+
+pub(crate) fn growing(config: Config, id: Id) -> Box<dyn Peer> {
+    let mut limits = Limits::MAX;
+    [limits.keys, limits.replicas, limits.neighbours] =
+        GROWN.map(|limit| limit.try_into().unwrap());
+    Box::new(GrowingNode::with_limits(config, limits, id.into(), Notary, NoHealth))
+}
+
 fn overlay(hops: Hops) -> impl Fn(&Key) -> Hop<Id> {
     move |&key| hops[key as usize % 2]
 }
 
-impl<const K: usize, const R: usize, const N: usize> Peer for Node<Key, Id, K, R, N, Notary> {
+impl<const K: usize, const R: usize, const N: usize, S: NodeStorage<Key>> Peer
+    for Node<Key, Id, K, R, N, Notary, NoHealth, S>
+{
     fn traits(&self) -> Traits {
-        Traits { keys: K, replicas: R, neighbours: N, is_earlier: false }
+        let [keys, replicas, neighbours] = if K == 0 { GROWN.map(usize::from) } else { [K, R, N] };
+        Traits { keys, replicas, neighbours, is_earlier: false }
     }
 
     fn request(&mut self, key: Key, now: Instant, hops: Hops) -> Result<bool, Error> {

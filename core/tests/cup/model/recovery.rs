@@ -10,7 +10,7 @@ use max_cap::{Change, Contract, Duration, Instant, Policy, Rate, Update, Version
 
 use super::faults::NODES;
 use super::net::Net;
-use super::peer::{Id, Key, sign};
+use super::peer::{Id, Key, growing, sign};
 use super::tape::Tape;
 
 const KEYS: [Key; 2] = [0, 1];
@@ -85,6 +85,7 @@ impl Run {
         let mut net = Net::new(config, [Hop::Unknown; NODES as usize]);
         net.datagram_len = tape.one_of(&[1_200, 64, 100]);
         net.calm_links();
+        (0..NODES).step_by(2).for_each(|id| net.rebuild(id, growing));
         let mut run = Self {
             net,
             trees: [tape.tree(), tape.tree()],

@@ -1,0 +1,168 @@
+//! What a peer learns of machines once, for all of its keys: their health and their round trips.
+
+use rand_core::Rng;
+
+use super::nearness::{self, Candidate, NEAR_ENOUGH};
+use super::{Balancer, ByCaller, Health, HealthCounters, HealthModel, Outcome};
+use crate::contract::Contract;
+use crate::policy::{Factor, Policy, Rule};
+use crate::storage::{Fixed, List, Storage};
+use crate::units::{Duration, Instant, Rate};
+
+/// The round trip of a machine that has not been picked for this long is forgotten, so that the
+/// machine is tried again.
+const MEMORY: Duration = Duration::from_secs(600);
+
+#[derive(Clone, Copy, Debug)]
+struct Distance {
+    round_trip: Option<Duration>,
+    picked_at: Instant,
+}
+
+impl Distance {
+    fn round_trip(&self, now: Instant) -> Option<Duration> {
+        self.round_trip.filter(|_| now - self.picked_at < MEMORY)
+    }
+}
+
+/// A peer's knowledge of up to `N` machines, which it applies to the picks of every key.
+///
+/// Give it each key's [`Balancer`] or cache to pick from, and report to it. It keeps away from
+/// machines that fail, as [`Health`] does for one key. If you report round trips, it also prefers
+/// near machines. Use that with [`Policy::Adaptive`]: otherwise it swamps the well-placed ones.
+///
+/// ```
+/// use max_cap::{Balancer, Contract, Duration, Health, Instant, Machines, Outcome, Policy, Rate};
+/// # use rand_xoshiro::{Xoshiro256PlusPlus, rand_core::SeedableRng};
+/// # let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+///
+/// let now = Instant::ZERO;
+/// let mut machines = Machines::<u32, 64>::new(Health::new());
+/// let mut holders = Balancer::<u32, 8>::new(Policy::Adaptive);
+/// holders.insert(7, Contract::new(Rate::per_second(100), Duration::from_secs(300)), now)?;
+///
+/// let machine = machines.pick(&mut holders, now, &mut rng, |_| true).unwrap();
+/// machines.report(&machine, Outcome::Success, now);
+/// machines.report_round_trip(&machine, Duration::from_millis(40));
+/// # Ok::<(), max_cap::Full>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Machines<Id, const N: usize, S: Storage = Fixed> {
+    /// It holds every machine that has been picked, and is used only for its health.
+    known: Balancer<Id, N, Health, ByCaller, S>,
+    /// In step with its slots.
+    distances: List<Distance, N, S>,
+    limit: u16,
+}
+
+impl<Id: Copy + Eq, const N: usize> Machines<Id, N> {
+    /// Knows no machine yet. When it is full, it forgets the one that it picked longest ago.
+    pub const fn new(health: Health) -> Self {
+        const { assert!(N > 0, "a size is zero") };
+        Self::build(health, u16::MAX)
+    }
+}
+
+#[cfg(feature = "alloc")]
+impl<Id: Copy + Eq> Machines<Id, 0, crate::Heap> {
+    /// Like [`new`](Machines::new), with a table on the heap that grows to `limit` machines.
+    pub const fn with_limit(health: Health, limit: core::num::NonZeroU16) -> Self {
+        Self::build(health, limit.get())
+    }
+}
+
+impl<Id: Copy + Eq, const N: usize, S: Storage> Machines<Id, N, S> {
+    const fn build(health: Health, limit: u16) -> Self {
+        let known = Balancer::with_rule(Rule::new(Policy::MaxCap), health);
+        Self { known, distances: List::new(), limit }
+    }
+
+    /// One of the key's replicas that `allow` lets through, or `None` if it has none.
+    ///
+    /// It takes one `u32` from `rng`, floats, and time in proportion to the key's replicas times
+    /// the known machines. An ejected machine is picked only if the key has no other.
+    pub fn pick<const R: usize, H: HealthModel, Feed, T: Storage>(
+        &mut self,
+        key: &mut Balancer<Id, R, H, Feed, T>,
+        now: Instant,
+        rng: &mut (impl Rng + ?Sized),
+        mut allow: impl FnMut(&Id) -> bool,
+    ) -> Option<Id> {
+        key.refresh(now);
+        self.known.refresh(now);
+        let mut candidates = List::<Candidate, R, T>::new();
+        let mut weight = key.weights_where(|slot| key.ids.get(slot).is_some_and(&mut allow));
+        for (slot, (id, record)) in key.ids.iter().zip(key.records.iter()).enumerate() {
+            let weight @ 1.. = weight(slot) else { continue };
+            let known = self.known.slot_of(id);
+            candidates.push(Candidate {
+                slot,
+                weight: weight as f32,
+                capacity: record.capacity.as_thousandths() as f32,
+                is_healthy: known.is_none_or(|known| self.known.is_in_use(known, now)),
+                can_push_back: !key.rule.is_adaptive()
+                    || Factor::from_load(record.load.into()).is_some(),
+                mostly_refuses: known.is_some_and(|known| self.known.mostly_refuses(known)),
+                round_trip: known.and_then(|known| self.distances.get(known)?.round_trip(now)),
+            });
+        }
+        drop(weight);
+
+        let slot = nearness::choose(&mut candidates, rng.next_u32())?;
+        let (id, capacity) = (key.hand_out(slot, now)?, key.records.get(slot)?.capacity);
+        self.note_pick(id, capacity, now);
+        Some(id)
+    }
+
+    fn note_pick(&mut self, id: Id, capacity: Rate, now: Instant) {
+        let slot = self.known.slot_of(&id).unwrap_or_else(|| self.admit(id));
+        // Health weighs an ejection by the capacity that it takes away.
+        self.known.renew(slot, &Contract::new(capacity, MEMORY), now);
+        self.known.hand_out(slot, now);
+        if let Some(distance) = self.distances.get_mut(slot) {
+            *distance = Distance { round_trip: distance.round_trip(now), picked_at: now };
+        }
+    }
+
+    /// Gives a new machine a slot: the next, or else that of the one picked longest ago.
+    fn admit(&mut self, id: Id) -> usize {
+        let unknown = Distance { round_trip: None, picked_at: Instant::ZERO };
+        let (mut slot, is_full) = (self.distances.len(), self.distances.is_full(self.limit));
+        let oldest = self.distances.iter_mut().enumerate().min_by_key(|(_, known)| known.picked_at);
+        match oldest.filter(|_| is_full) {
+            Some((place, distance)) => (slot, *distance) = (place, unknown),
+            None => self.distances.push(unknown),
+        }
+        self.known.occupy(slot, id);
+        slot
+    }
+
+    /// Learns how a request to a machine went, whatever its key. Report every request, once.
+    pub fn report(&mut self, id: &Id, outcome: Outcome, now: Instant) {
+        self.known.report(id, outcome, now);
+    }
+
+    /// Learns how long a machine took to answer, whether it served the request or said "busy".
+    ///
+    /// The time may include its queue: a quicker answer is believed at once, and a slower one only
+    /// a little at a time.
+    pub fn report_round_trip(&mut self, id: &Id, took: Duration) {
+        if let Some(distance) = self.known.slot_of(id).and_then(|slot| self.distances.get_mut(slot))
+        {
+            let known = distance.round_trip.unwrap_or(took);
+            // One answer can add at most a sixteenth, however slow it was.
+            let rise = (took - known).min(known + NEAR_ENOUGH).in_256ths(16);
+            distance.round_trip = Some((known + rise).min(took));
+        }
+    }
+
+    /// Whether the machine has been ejected and has not yet answered a probe.
+    pub fn is_ejected(&self, id: &Id) -> bool {
+        self.known.is_ejected(id)
+    }
+
+    /// How often this peer has ejected and probed.
+    pub const fn counters(&self) -> &HealthCounters {
+        self.known.counters()
+    }
+}

@@ -1,0 +1,125 @@
+//! Steering: a replica scales its own weight until its arrivals suit its capacity.
+//!
+//! This is proportional allocation (Agrawal, Mirrokni and Zadimoghaddam, 2018). The factor moves
+//! in small steps, more slowly than news travels, and stays put when the load is right.
+//!
+//! Only the ratios between factors split the requests, so their common level is free to carry
+//! something else: how much margin everyone can afford. A replica aims at the rate *r* that solves
+//! *r* + β√*r* = capacity, with β = 8 · factor^¼. If all get more than they aim at, all lower their
+//! factors, and their margins shrink together until the aims add up to the demand.
+
+use core::ops::RangeInclusive;
+
+use crate::policy::Factor;
+use crate::units::{Cost, Duration, Instant, Rate};
+
+/// The least time between steps, and so between the updates that they cause.
+pub(super) const PERIOD: Duration = Duration::from_secs(10);
+/// A replica with too few arrivals to judge by waits for more, but no longer than this.
+const LONGEST_PERIOD: Duration = Duration::from_secs(60);
+
+/// Factors are counted in halvings from 1. A replica starts where factors settle at 80 % load.
+const FIRST: f32 = 9.0;
+/// Beyond this the margin is used up, and the aim rises above the capacity. So under an overload
+/// the factors settle with equal loads, instead of sinking to the floor.
+const OVERLOADED: f32 = 24.0;
+const MOST: f32 = 40.0;
+/// One step divides the factor by at most 8, or multiplies it by at most 4.
+const STEP: RangeInclusive<f32> = -2.0..=3.0;
+
+/// The part of the error that one step corrects.
+const GAIN: RangeInclusive<f32> = 0.2..=0.8;
+
+#[derive(Clone, Debug)]
+pub(super) struct Steering {
+    halvings: f32,
+    /// That as a factor, and the factor that peers were last told.
+    factor: Factor,
+    announced: Factor,
+    gain: f32,
+    /// Whether the last step lowered the factor.
+    was_too_busy: Option<bool>,
+    began: Instant,
+    pub(super) step_at: Instant,
+    /// The arrivals since `began`: the sum of their costs, and of the squares of those.
+    cost: u64,
+    squares: u64,
+    /// The cost of a request, as far as chance is concerned.
+    unit: f32,
+}
+
+impl Steering {
+    /// The `phase` puts its steps out of time with those of other replicas.
+    pub(super) fn new(now: Instant, phase: u8) -> Self {
+        let factor = const { Factor::from_halvings(FIRST) };
+        Self {
+            halvings: FIRST,
+            factor,
+            announced: factor,
+            gain: 0.5,
+            was_too_busy: None,
+            began: now,
+            step_at: now + PERIOD + PERIOD.in_256ths(phase),
+            cost: 0,
+            squares: 0,
+            unit: 1.0,
+        }
+    }
+
+    pub(super) fn record(&mut self, Cost(cost): Cost) {
+        self.cost = self.cost.saturating_add(cost.into());
+        self.squares = self.squares.saturating_add(u64::from(cost).wrapping_mul(cost.into()));
+    }
+
+    /// Takes the step that is due. Returns whether peers should be told.
+    pub(super) fn step(&mut self, capacity: Rate, now: Instant) -> bool {
+        self.step_at = now + PERIOD;
+        if self.cost > 0 {
+            self.unit = self.squares as f32 / self.cost as f32;
+        }
+        // From here on, all is in requests of that cost, whose count varies by its square root.
+        let capacity = capacity.as_f64() as f32 / self.unit;
+        let (aim, span) = (self.aim(capacity), now - self.began);
+        let (wanted, got) = (aim * span.as_secs_f64() as f32, self.cost as f32 / self.unit);
+        let is_chance = (got - wanted).abs() < 2.0 * libm::sqrtf(wanted + 1.0);
+        if is_chance && span < LONGEST_PERIOD {
+            return false;
+        }
+        (self.began, self.cost, self.squares) = (now, 0, 0);
+        if capacity == 0.0 {
+            return false;
+        }
+
+        // An error that changes sign means that the steps overshoot, as they do when news is slow.
+        let is_too_busy = got > wanted;
+        if let Some(was_too_busy) = self.was_too_busy.replace(is_too_busy) {
+            let change = if was_too_busy == is_too_busy { 1.25 } else { 0.5 };
+            self.gain = within(self.gain * change, GAIN);
+        }
+        let step = within(self.gain * libm::log2f((got + 2.0) / (wanted + 2.0)), STEP);
+        self.halvings = within(self.halvings + step, 0.0..=MOST);
+        self.factor = Factor::from_halvings(self.halvings);
+
+        // A small change is worth an update only to a replica with little margin.
+        let worth_telling = within(0.4 * libm::log2f(capacity / aim), 0.03..=0.5);
+        (self.halvings - self.announced.halvings()).abs() >= worth_telling
+    }
+
+    /// The factor to put in a contract. The next step waits for that to take effect.
+    pub(super) fn announce(&mut self, now: Instant) -> Factor {
+        (self.announced, self.step_at) = (self.factor, self.step_at.max(now + PERIOD));
+        self.announced
+    }
+
+    fn aim(&self, capacity: f32) -> f32 {
+        let beta = 8.0 * libm::exp2f(-self.halvings / 4.0);
+        // √r, in the form that does not cancel when β is large.
+        let root = 2.0 * capacity / (beta + libm::sqrtf(beta * beta + 4.0 * capacity));
+        root * root * (1.0 + (self.halvings - OVERLOADED).max(0.0) / 16.0)
+    }
+}
+
+/// `clamp` can panic, and so would link the code for that.
+fn within(value: f32, range: RangeInclusive<f32>) -> f32 {
+    value.max(*range.start()).min(*range.end())
+}
