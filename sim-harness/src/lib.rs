@@ -56,7 +56,7 @@ pub use allocator::{Allocator, ReplicaId, Request};
 pub use cli::main;
 pub use engine::Traffic;
 pub use error::Error;
-pub use metrics::{ReplicaResults, Results};
+pub use metrics::{ReplicaResults, ResponseTime, Results};
 pub use scenario::Scenario;
 
 /// Runs a scenario on this thread. The same scenario always gives the same results.

@@ -23,6 +23,10 @@ pub(crate) enum Stream {
     Outages,
     Failures,
     Sleepers,
+    Placement,
+    Claims,
+    Service,
+    Costs,
 }
 
 impl Stream {

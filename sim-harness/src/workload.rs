@@ -1,8 +1,8 @@
 //! When requests arrive, and for which key.
 
-use max_cap::Duration;
+use max_cap::{Cost, Duration};
 use rand::RngExt;
-use rand_distr::{Exp1, Zipf};
+use rand_distr::{Exp1, LogNormal, Zipf};
 
 use crate::random::{Generator, Stream};
 use crate::scenario::{Arrivals, Setup};
@@ -10,12 +10,13 @@ use crate::scenario::{Arrivals, Setup};
 /// A key, by its rank in popularity.
 pub(crate) type KeyId = u32;
 
-/// The requests of a run, in order: each one's time from the start, and its key.
+/// The requests of a run, in order: each one's time from the start, its key and its cost.
 #[derive(Debug)]
 pub(crate) struct Workload<'a> {
     setup: &'a Setup,
     generator: Generator,
     popularity: Option<Zipf<f64>>,
+    costs: Option<(LogNormal<f64>, Generator)>,
     issued: usize,
     /// In seconds, unrounded, so that short gaps do not drift.
     elapsed: f64,
@@ -25,12 +26,16 @@ impl<'a> Workload<'a> {
     pub(crate) fn new(setup: &'a Setup) -> Self {
         let popularity = Zipf::new(setup.keys as f64, setup.zipf.0).ok().filter(|_| setup.keys > 1);
         let generator = Stream::Arrivals.generator(setup.seed);
-        Self { setup, generator, popularity, issued: 0, elapsed: 0.0 }
+        let (unit, spread) = (setup.serving_rules.cost_unit(), setup.serving_rules.cost_spread.0);
+        let costs = LogNormal::from_mean_cv(unit.into(), spread).ok().filter(|_| spread > 0.0);
+        let costs = costs.map(|costs| (costs, Stream::Costs.generator(setup.seed)));
+        Self { setup, generator, popularity, costs, issued: 0, elapsed: 0.0 }
     }
 
     fn next_time(&mut self) -> Option<Duration> {
         let mut exponential = || self.generator.sample::<f64, _>(Exp1);
-        self.elapsed += match &self.setup.arrivals {
+        let pace = self.setup.changes.demand_at(Duration::from_micros((self.elapsed * 1e6) as u64));
+        let gap = match &self.setup.arrivals {
             Arrivals::Poisson(demand) => exponential() / demand.as_f64(),
             // The paper's gaps: F(x) = 1 − (κ / (x + κ))^α, whose mean is κ / (α − 1).
             Arrivals::Pareto { demand, shape } => {
@@ -52,17 +57,28 @@ impl<'a> Workload<'a> {
                 return Some(Duration::from_micros((micros * stretch.0) as u64));
             }
         };
+        self.elapsed += gap / pace.0;
         Some(Duration::from_micros((self.elapsed * 1e6) as u64))
             .filter(|&t| t < self.setup.duration)
     }
 }
 
 impl Iterator for Workload<'_> {
-    type Item = (Duration, KeyId);
+    type Item = (Duration, KeyId, Cost);
 
     fn next(&mut self) -> Option<Self::Item> {
         let time = self.next_time()?;
-        Some((time, self.popularity.map_or(0, |zipf| self.generator.sample(zipf) as KeyId - 1)))
+        let rank = self.popularity.map_or(0, |zipf| self.generator.sample(zipf) as KeyId - 1);
+        let key = if self.setup.changes.is_reversed_at(time) {
+            self.setup.keys as KeyId - 1 - rank
+        } else {
+            rank
+        };
+        let cost = self
+            .costs
+            .as_mut()
+            .map_or(1.0, |(costs, generator)| generator.sample(*costs).round().max(1.0));
+        Some((time, key, Cost(cost as u32)))
     }
 }
 
@@ -74,7 +90,7 @@ mod tests {
     use super::*;
     use crate::scenario::{Files, Scenario};
 
-    fn requests(settings: &[(&str, &str)]) -> Vec<(Duration, KeyId)> {
+    fn requests(settings: &[(&str, &str)]) -> Vec<(Duration, KeyId, Cost)> {
         let set = |scenario: Scenario, &(key, value)| scenario.with(key, value).unwrap();
         let scenario = settings.iter().fold(Scenario::new(), set);
         Workload::new(&Setup::new(&scenario, &mut Files::default()).unwrap()).collect()
@@ -101,7 +117,7 @@ mod tests {
     #[test]
     fn keys_are_asked_for_by_zipfs_law() {
         let mut counts = [0; 3];
-        for (_, key) in requests(&[("keys", "3"), ("zipf", "2"), ("duration", "100s")]) {
+        for (_, key, _) in requests(&[("keys", "3"), ("zipf", "2"), ("duration", "100s")]) {
             counts[key as usize] += 1;
         }
         assert_fits(&counts, &[1.0, 1.0 / 4.0, 1.0 / 9.0]);

@@ -10,12 +10,9 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use super::{Allocator, ReplicaId, Request};
 use crate::scenario::values::PolicyName;
 
-/// One peer's instance of the rival, or `None` for a policy of the core's.
-pub(crate) fn rival(name: PolicyName) -> Option<Box<dyn Allocator>> {
+/// One peer's instance of the rival, if it is one of this file's.
+pub(super) fn rival(name: PolicyName) -> Option<Box<dyn Allocator>> {
     Some(match name {
-        PolicyName::MaxCap | PolicyName::Headroom | PolicyName::AvailCap | PolicyName::InvLoad => {
-            return None;
-        }
         PolicyName::Uniform => Box::new(Uniform),
         PolicyName::SmoothWrr => Box::new(SmoothWrr::default()),
         PolicyName::SmoothWrrRandomStart => {
@@ -25,28 +22,29 @@ pub(crate) fn rival(name: PolicyName) -> Option<Box<dyn Allocator>> {
         PolicyName::TwoChoices => Box::new(TwoChoices::default()),
         PolicyName::LeastLoad => Box::new(LeastLoad),
         PolicyName::Omniscient => Box::new(Omniscient::default()),
+        _ => return None,
     })
 }
 
-type Offers<'a> = &'a [(ReplicaId, Contract)];
+pub(super) type Offers<'a> = &'a [(ReplicaId, Contract)];
 
 /// The replicas that are not drained, with their capacities in requests a second.
-fn serving(offers: Offers<'_>) -> impl Iterator<Item = (ReplicaId, f64)> + Clone {
+pub(super) fn serving(offers: Offers<'_>) -> impl Iterator<Item = (ReplicaId, f64)> + Clone {
     let capacities = offers.iter().map(|(id, contract)| (*id, contract.capacity().as_f64()));
     capacities.filter(|&(_, capacity)| capacity > 0.0)
 }
 
 /// The first of the items with the least score.
-fn least<T, S: PartialOrd>(scored: impl Iterator<Item = (T, S)>) -> Option<T> {
+pub(super) fn least<T, S: PartialOrd>(scored: impl Iterator<Item = (T, S)>) -> Option<T> {
     scored.reduce(|best, next| if next.1 < best.1 { next } else { best }).map(|(item, _)| item)
 }
 
 /// A value for each replica, which starts as the default.
 #[derive(Default)]
-struct PerReplica<T>(Vec<T>);
+pub(super) struct PerReplica<T>(Vec<T>);
 
 impl<T: Default> PerReplica<T> {
-    fn of(&mut self, id: ReplicaId) -> &mut T {
+    pub(super) fn of(&mut self, id: ReplicaId) -> &mut T {
         if self.0.len() <= id.index() {
             self.0.resize_with(id.index() + 1, T::default);
         }

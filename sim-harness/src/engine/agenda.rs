@@ -4,10 +4,11 @@ use std::cmp::Ordering;
 use std::collections::{BinaryHeap, VecDeque};
 
 use max_cap::cup::Message;
-use max_cap::{Instant, Outcome, Update};
+use max_cap::{Cost, Instant, Outcome, Update};
 
 use crate::allocator::ReplicaId;
 use crate::overlay::NodeId;
+use crate::scenario::Change;
 use crate::workload::KeyId;
 
 /// A message on its way.
@@ -37,18 +38,28 @@ pub(super) enum Input {
     NeighbourDown(NodeId),
 }
 
-/// A request that has been sent to at least one replica.
+/// A request on its way.
 #[derive(Clone, Debug)]
 pub(super) struct Attempt {
     pub(super) node: NodeId,
     pub(super) key: KeyId,
+    pub(super) cost: Cost,
     pub(super) tried: Vec<ReplicaId>,
+    /// When its first try began, and when its latest was sent.
+    pub(super) began: Instant,
+    pub(super) sent: Instant,
+    /// Whether it arrived after the run had settled.
+    pub(super) is_measured: bool,
+    /// Whether a replica has taken it, so that it needs no retry.
+    pub(super) is_over: bool,
 }
 
 #[derive(Clone, Debug)]
 pub(super) enum Event {
     Node(NodeId, Input),
-    Request(KeyId),
+    Request(KeyId, Cost),
+    /// The peer has had the answers to its probes.
+    Probed(Box<Attempt>, ReplicaId),
     /// The peer learns how its latest try went.
     Outcome(Box<Attempt>, Outcome),
     ReplicaTimer(ReplicaId),
@@ -57,6 +68,9 @@ pub(super) enum Event {
     Turnover(Move),
     /// The node in this place falls asleep, or wakes.
     Sleep(NodeId, bool),
+    Change(Change),
+    /// The measures begin.
+    Settle,
     End,
 }
 

@@ -4,7 +4,7 @@ use max_cap::{Duration, Policy, Share};
 
 use super::agenda::Packet;
 use super::links::mean_hop_delay;
-use super::peers::{KEY_TABLE, REPLICAS_WITH_KEYS, Size};
+use super::peers::Size;
 use crate::error::{Error, Result};
 use crate::scenario::Setup;
 
@@ -14,6 +14,8 @@ const GIB: f64 = (1 << 30) as f64;
 
 /// A node's zone, its neighbours and its timers, in bytes.
 const BESIDE_A_NODE: f64 = 600.0;
+/// A key at a growing node, without its replicas, in bytes.
+const A_KEY: f64 = 800.0;
 /// An event in the heap and what it points to, in bytes.
 const AN_EVENT: f64 = (size_of::<Packet>() + 64) as f64;
 
@@ -29,13 +31,6 @@ impl Cost {
     /// If the run is over a limit.
     pub(crate) fn of(setup: &Setup) -> Result<Self> {
         let size = size(setup);
-        if size.keys > 1 && size.replicas > REPLICAS_WITH_KEYS {
-            return Err(Error::input(format!(
-                "with several keys the limit is {REPLICAS_WITH_KEYS} replicas, counting those that \
-                 left within a lifetime, and this run has {}",
-                size.replicas
-            )));
-        }
         let Self { events, bytes } = Self::estimate(setup, size);
         if events > MAX_EVENTS {
             return Err(Error::input(format!(
@@ -68,9 +63,9 @@ impl Cost {
         let hops = dimensions / 4.0 * nodes.powf(1.0 / dimensions);
         let hop = mean_hop_delay(&setup.links).as_secs_f64();
 
-        let (replicas, keys) = ((setup.serving + setup.liars) as f64, setup.keys as f64);
+        let (replicas, keys) = (setup.holders() as f64, setup.keys as f64);
         let asked = setup.dispatchers.map_or(requests, |count| requests.min(count as f64 * keys));
-        let trees = (nodes * keys.min(KEY_TABLE as f64)).min(asked * (1.0 + hops));
+        let trees = (nodes * keys).min(asked * (1.0 + hops));
         let updates_a_second = replicas / update_gap(setup).as_secs_f64();
         let messages_a_second = updates_a_second * (trees + keys * (1.0 + 2.0 * hops));
         let lead_in = 4.0 * hops * hop;
@@ -83,8 +78,10 @@ impl Cost {
         let response_time = hop * (1.0 + hops)
             + if setup.health || setup.allocator.is_rival() { 10.0 } else { 0.0 };
         let in_flight = messages_a_second * hop + requests.min(requests / secs * response_time);
-        let bytes =
-            nodes * (size.peers().node_size() as f64 + BESIDE_A_NODE) + in_flight * AN_EVENT;
+        let a_slot = if size.health { 200.0 } else { 90.0 };
+        let bytes = nodes * (size.peers().node_size() as f64 + BESIDE_A_NODE)
+            + in_flight * AN_EVENT
+            + if size.keys > 1 { trees * (A_KEY + replicas * a_slot) } else { 0.0 };
         Self { events, bytes }
     }
 }
@@ -95,6 +92,7 @@ fn update_gap(setup: &Setup) -> Duration {
     let gap = match config.policy {
         Policy::AvailCap | Policy::InvLoad(_) => config.update_period,
         _ if setup.extraneous > Share::ZERO => config.update_period.max(Duration::from_secs(1)),
+        Policy::Adaptive => Duration::from_secs(30),
         Policy::Headroom(_) => Duration::from_secs(60),
         _ => config.lifetime,
     };
@@ -107,5 +105,9 @@ pub(super) fn size(setup: &Setup) -> Size {
         churn.count * (setup.replica.lifetime.as_micros() / churn.period.as_micros() + 2) as usize
     });
     let replicas = setup.capacities.len().min(setup.serving + setup.liars + remembered);
-    Size { keys: setup.keys, replicas, health: setup.health && !setup.allocator.is_rival() }
+    Size {
+        keys: setup.keys,
+        replicas,
+        health: setup.health && !setup.allocator.is_rival() && !setup.knows_machines(),
+    }
 }

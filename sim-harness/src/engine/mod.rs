@@ -2,11 +2,16 @@
 //! and holds no balancing or protocol logic of its own.
 
 mod agenda;
+mod choosing;
 mod limits;
 mod links;
 mod peers;
+mod queue;
 mod replicas;
 mod requests;
+mod responses;
+mod scene;
+mod seat;
 mod sleep;
 mod totals;
 mod turnover;
@@ -14,18 +19,19 @@ mod world;
 
 use max_cap::{Duration, Share};
 
+pub(crate) use self::choosing::Factory;
 pub(crate) use self::limits::Cost;
 pub(crate) use self::replicas::Observer;
-pub(crate) use self::requests::Factory;
 pub(crate) use self::totals::Totals;
 pub use self::totals::Traffic;
 
 use self::agenda::Event;
 use self::replicas::Replicas;
-use self::requests::{Requests, Scene};
+use self::requests::Requests;
+use self::scene::Scene;
 use self::turnover::Membership;
 use self::world::World;
-use crate::scenario::Setup;
+use crate::scenario::{Change, Setup};
 use crate::workload::Workload;
 
 /// Runs until the last request has been served or lost. An `outsider` replaces the scenario's
@@ -76,6 +82,14 @@ impl Engine<'_> {
         if let Some(churn) = self.setup.churn {
             self.schedule(churn.start, Event::ReplicaChurn);
         }
+        if self.setup.settle > Duration::ZERO {
+            self.schedule(self.setup.settle, Event::Settle);
+        }
+        self.setup
+            .changes
+            .0
+            .iter()
+            .for_each(|&(at, change)| self.schedule(at, Event::Change(change)));
         sleep::begin(self.setup, &mut self.scene.world);
         self.schedule_request();
     }
@@ -84,7 +98,7 @@ impl Engine<'_> {
         let Scene { world, peers, .. } = &mut self.scene;
         peers.deliver(world);
         if world.answers.is_empty() {
-            let (at, event) = world.agenda.pop().expect("replicas always have a refresh to come");
+            let (at, event) = world.agenda.pop().expect("the end is still to come");
             world.advance(at, if let Event::Node(node, _) = event { node } else { 0 });
             self.handle(event);
         }
@@ -96,8 +110,8 @@ impl Engine<'_> {
         let elapsed = world.elapsed();
         match event {
             Event::Node(node, input) => peers.handle(node, input, world),
-            Event::Request(key) => {
-                self.requests.arrive(key, &mut self.scene);
+            Event::Request(key, cost) => {
+                self.requests.arrive(key, cost, &mut self.scene);
                 self.schedule_request();
             }
             Event::Outcome(attempt, outcome) => {
@@ -121,6 +135,19 @@ impl Engine<'_> {
             Event::Sleep(node, falls_asleep) => {
                 sleep::switch(self.setup, node, falls_asleep, peers.as_mut(), world)
             }
+            Event::Probed(attempt, replica) => {
+                self.requests.on_probed(*attempt, replica, &mut self.scene)
+            }
+            Event::Change(Change::Capacity(replica, factor)) => {
+                replicas.degrade(replica, factor, world)
+            }
+            Event::Change(Change::Join(replica)) => replicas.join(replica, world),
+            // The workload follows these by itself.
+            Event::Change(Change::Demand(_) | Change::Popularity) => {}
+            Event::Settle => {
+                replicas.observer.settle(elapsed);
+                world.totals.settle();
+            }
             Event::End => self.has_ended = true,
         }
     }
@@ -135,7 +162,7 @@ impl Engine<'_> {
     fn schedule_request(&mut self) {
         let world = &mut self.scene.world;
         let (elapsed, event) = match self.workload.next() {
-            Some((elapsed, key)) => (elapsed, Event::Request(key)),
+            Some((elapsed, key, cost)) => (elapsed, Event::Request(key, cost)),
             None => (self.setup.duration.max(world.elapsed()), Event::End),
         };
         world.agenda.schedule(world.start + elapsed, event);

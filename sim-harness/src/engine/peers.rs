@@ -1,10 +1,13 @@
 //! The nodes: each is the core's state machine, of a size that suits the scenario.
 //!
-//! The core's sizes are fixed when it is compiled, so a few are built in, behind one trait.
+//! With one key a node is of one of a few fixed sizes, and with more it grows. All are behind one trait.
 
-use max_cap::cup::{self, Cache, Config, Lookup, Node, Unverified};
+use max_cap::cup::{
+    self, Cache, Config, GrowingNode, Limits, Lookup, Node, NodeStorage, Unverified,
+};
 use max_cap::{
-    Contract, Duration, Health, HealthCounters, HealthModel, Instant, NoHealth, Outcome,
+    Contract, Duration, Fixed, Health, HealthCounters, HealthModel, Heap, Instant, Machines,
+    NoHealth, Outcome, Storage,
 };
 
 use super::agenda::{Event, Input, Packet};
@@ -16,10 +19,6 @@ use crate::scenario::keys::MAX_REPLICAS;
 use crate::scenario::values::Selection;
 use crate::workload::KeyId;
 
-/// The keys that a node holds at once, when there are several.
-pub(super) const KEY_TABLE: usize = 32;
-/// The most replicas of a key, live or remembered, when there are several keys.
-pub(super) const REPLICAS_WITH_KEYS: usize = 128;
 /// More than any node has below it in a CAN of the sizes that can be run, but for rare ones.
 const NEIGHBOURS: usize = 64;
 
@@ -39,14 +38,31 @@ impl Size {
 
     fn with<H: Learner>(self, health: H) -> Box<dyn Peers> {
         match (self.keys, self.replicas) {
-            (1, ..=16) => Fleet::<1, 16, H>::boxed(health),
-            (1, ..=128) => Fleet::<1, 128, H>::boxed(health),
-            (1, _) => Fleet::<1, { MAX_REPLICAS as usize }, H>::boxed(health),
-            (_, ..=16) => Fleet::<KEY_TABLE, 16, H>::boxed(health),
-            _ => Fleet::<KEY_TABLE, REPLICAS_WITH_KEYS, H>::boxed(health),
+            (1, ..=16) => Fleet::<1, 16, NEIGHBOURS, H, Fixed>::boxed(health, fixed),
+            (1, ..=128) => Fleet::<1, 128, NEIGHBOURS, H, Fixed>::boxed(health, fixed),
+            (1, _) => {
+                Fleet::<1, { MAX_REPLICAS as usize }, NEIGHBOURS, H, Fixed>::boxed(health, fixed)
+            }
+            _ => Fleet::<0, 0, 0, H, Heap>::boxed(health, |config, seed, health| {
+                GrowingNode::with_limits(config, Limits::MAX, seed, Unverified::new(), health)
+            }),
         }
     }
 }
+
+type Cup<const K: usize, const R: usize, const N: usize, H, S> =
+    Node<KeyId, u32, K, R, N, Unverified, H, S>;
+
+fn fixed<const R: usize, H: HealthModel>(
+    config: Config,
+    seed: u64,
+    health: H,
+) -> Cup<1, R, NEIGHBOURS, H, Fixed> {
+    Node::with(config, seed, Unverified::new(), health)
+}
+
+/// What one peer knows of the machines.
+pub(super) type KnownMachines = Machines<u32, 0, Heap>;
 
 /// Each call also sends what the node has to send, sets its timer, and notes its answers.
 pub(super) trait Peers {
@@ -81,15 +97,28 @@ pub(super) trait Picker {
         now: Instant,
         generator: &mut Generator,
     ) -> Option<ReplicaId>;
+    fn choose_with(
+        &mut self,
+        machines: &mut KnownMachines,
+        tried: &[ReplicaId],
+        now: Instant,
+        generator: &mut Generator,
+    ) -> Option<ReplicaId>;
     fn list(&self, now: Instant, offers: &mut Vec<(ReplicaId, Contract)>);
     fn learn(&mut self, replica: ReplicaId, outcome: Outcome, now: Instant);
     fn health_counters(&self) -> HealthCounters;
 }
 
 trait Learner: HealthModel + 'static {
-    fn learn<const R: usize>(_: &mut Cache<u32, R, Self>, _: u32, _: Outcome, _: Instant) {}
+    fn learn<const R: usize, S: Storage>(
+        _: &mut Cache<u32, R, Self, S>,
+        _: u32,
+        _: Outcome,
+        _: Instant,
+    ) {
+    }
 
-    fn counters<const R: usize>(_: &Cache<u32, R, Self>) -> HealthCounters {
+    fn counters<const R: usize, S: Storage>(_: &Cache<u32, R, Self, S>) -> HealthCounters {
         HealthCounters::default()
     }
 }
@@ -97,8 +126,8 @@ trait Learner: HealthModel + 'static {
 impl Learner for NoHealth {}
 
 impl Learner for Health {
-    fn learn<const R: usize>(
-        cache: &mut Cache<u32, R, Self>,
+    fn learn<const R: usize, S: Storage>(
+        cache: &mut Cache<u32, R, Self, S>,
         replica: u32,
         outcome: Outcome,
         now: Instant,
@@ -106,12 +135,12 @@ impl Learner for Health {
         cache.report(&replica, outcome, now);
     }
 
-    fn counters<const R: usize>(cache: &Cache<u32, R, Self>) -> HealthCounters {
+    fn counters<const R: usize, S: Storage>(cache: &Cache<u32, R, Self, S>) -> HealthCounters {
         *cache.counters()
     }
 }
 
-impl<const R: usize, H: Learner> Picker for Cache<u32, R, H> {
+impl<const R: usize, H: Learner, S: Storage> Picker for Cache<u32, R, H, S> {
     fn choose(
         &mut self,
         selection: Selection,
@@ -125,6 +154,16 @@ impl<const R: usize, H: Learner> Picker for Cache<u32, R, H> {
             _ => self.pick_where(now, generator, |&id| !tried.contains(&ReplicaId(id))),
         };
         pick.map(ReplicaId)
+    }
+
+    fn choose_with(
+        &mut self,
+        machines: &mut KnownMachines,
+        tried: &[ReplicaId],
+        now: Instant,
+        generator: &mut Generator,
+    ) -> Option<ReplicaId> {
+        machines.pick(self, now, generator, |&id| !tried.contains(&ReplicaId(id))).map(ReplicaId)
     }
 
     fn list(&self, now: Instant, offers: &mut Vec<(ReplicaId, Contract)>) {
@@ -147,16 +186,18 @@ enum Presence {
     Gone,
 }
 
-struct Peer<const K: usize, const R: usize, H: Learner> {
+struct Peer<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<KeyId>> {
     presence: Presence,
     /// Whether its link is still busy with the last datagram.
     is_sending: bool,
     /// When the earliest timer that is in the agenda is due.
     timer: Instant,
-    node: Node<KeyId, u32, K, R, NEIGHBOURS, Unverified, H>,
+    node: Cup<K, R, N, H, S>,
 }
 
-impl<const K: usize, const R: usize, H: Learner> Peer<K, R, H> {
+impl<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<KeyId>>
+    Peer<K, R, N, H, S>
+{
     /// Notes the waits that have ended, and sets the timer.
     #[inline(always)]
     fn follow_up(&mut self, id: NodeId, world: &mut World<'_>) {
@@ -171,16 +212,19 @@ impl<const K: usize, const R: usize, H: Learner> Peer<K, R, H> {
     }
 }
 
-struct Fleet<const K: usize, const R: usize, H: Learner> {
-    peers: Vec<Peer<K, R, H>>,
+struct Fleet<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<KeyId>> {
+    peers: Vec<Peer<K, R, N, H, S>>,
     health: H,
+    build: fn(Config, u64, H) -> Cup<K, R, N, H, S>,
     /// Empty unless messages are encoded.
     buffer: Vec<u8>,
 }
 
-impl<const K: usize, const R: usize, H: Learner> Fleet<K, R, H> {
-    fn boxed(health: H) -> Box<dyn Peers> {
-        Box::new(Self { peers: Vec::new(), health, buffer: Vec::new() })
+impl<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<KeyId>>
+    Fleet<K, R, N, H, S>
+{
+    fn boxed(health: H, build: fn(Config, u64, H) -> Cup<K, R, N, H, S>) -> Box<dyn Peers> {
+        Box::new(Self { peers: Vec::new(), health, build, buffer: Vec::new() })
     }
 
     #[inline(never)]
@@ -204,9 +248,11 @@ impl<const K: usize, const R: usize, H: Learner> Fleet<K, R, H> {
     }
 }
 
-impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
+impl<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<KeyId>> Peers
+    for Fleet<K, R, N, H, S>
+{
     fn node_size(&self) -> usize {
-        size_of::<Peer<K, R, H>>()
+        size_of::<Peer<K, R, N, H, S>>()
     }
 
     fn prepare(&mut self, nodes: usize, datagram: Option<usize>) {
@@ -215,7 +261,7 @@ impl<const K: usize, const R: usize, H: Learner> Peers for Fleet<K, R, H> {
     }
 
     fn start(&mut self, id: NodeId, config: Config, world: &mut World<'_>) {
-        let node = Node::with(config, id.into(), Unverified::new(), self.health);
+        let node = (self.build)(config, id.into(), self.health);
         let peer = Peer { presence: Presence::Awake, is_sending: false, timer: Instant::MAX, node };
         match self.peers.get_mut(id as usize) {
             Some(used) => *used = peer,

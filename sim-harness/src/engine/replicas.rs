@@ -1,73 +1,92 @@
-//! The replicas: each is the core's, and enters the overlay at a node of its own for each key.
+//! The replicas: how they enter and leave, publish, and take requests.
 
-use max_cap::{Contract, Duration, Instant, Outcome, Rate, Replica, Update};
+use max_cap::{
+    Change, Contract, Cost, Duration, Outcome, Policy, Rate, Replica, ServedKey, Update,
+};
 use rand::RngExt;
 use rand::seq::{IndexedRandom, IteratorRandom};
+use rand_distr::Exp1;
 
-use super::agenda::{Event, Input};
+use super::agenda::{Attempt, Event, Input};
 use super::peers::Peers;
+use super::seat::{Holding, Seat, times};
 use super::sleep::any_awake;
 use super::world::World;
-use crate::allocator::ReplicaId;
+use crate::allocator::{ReplicaId, Sighting};
 use crate::overlay::NodeId;
 use crate::random::{Generator, Stream};
 use crate::scenario::Setup;
+use crate::scenario::values::{Factor, PolicyName, Service};
+use crate::workload::KeyId;
 
 /// How long a peer waits for a replica that says nothing, beyond the round trip.
 const SILENCE: Duration = Duration::from_secs(1);
-/// The longest that a request waits in a replica's queue before its peer stops counting it.
-const LONGEST_QUEUE: Duration = Duration::from_secs(10);
 
 /// Is told, in order of time, what happens at the replicas. Times are since requests began.
 pub(crate) trait Observer {
     /// What the replica can really serve from now on, or `None` if it has left.
     fn capacity(&mut self, replica: ReplicaId, capacity: Option<Rate>, at: Duration);
-    /// A request's first attempt reaches the replica.
-    fn arrival(&mut self, replica: ReplicaId, at: Duration);
-}
-
-#[derive(Debug, Default)]
-struct Seat {
-    /// `None` while it is in the pool.
-    replica: Option<Replica<u32>>,
-    births: u32,
-    /// By key.
-    hosts: Vec<NodeId>,
-    timer: Option<Instant>,
-    queue_ends: Instant,
+    /// A request's first attempt reaches the replica. An average request has a `size` of 1.
+    fn arrival(&mut self, replica: ReplicaId, size: Factor, at: Duration);
+    /// The replica issues an update.
+    fn update(&mut self, replica: ReplicaId);
+    /// The measures begin.
+    fn settle(&mut self, at: Duration);
 }
 
 pub(super) struct Replicas<'a> {
     setup: &'a Setup,
-    observer: &'a mut dyn Observer,
+    pub(super) observer: &'a mut dyn Observer,
     seats: Vec<Seat>,
     hosts: Generator,
     phases: Generator,
     churn: Generator,
     extraneous: Generator,
     failures: Generator,
+    claims: Generator,
+    service: Generator,
 }
 
 impl<'a> Replicas<'a> {
     pub(super) fn new(setup: &'a Setup, observer: &'a mut dyn Observer) -> Self {
+        let seat =
+            |(index, &claim)| Seat::new(if setup.is_liar(index) { Rate::ZERO } else { claim });
         Self {
             setup,
             observer,
-            seats: setup.capacities.iter().map(|_| Seat::default()).collect(),
+            seats: setup.capacities.iter().enumerate().map(seat).collect(),
             hosts: Stream::Hosts.generator(setup.seed),
             phases: Stream::Phases.generator(setup.seed),
             churn: Stream::ReplicaChurn.generator(setup.seed),
             extraneous: Stream::ExtraneousLoad.generator(setup.seed),
             failures: Stream::Failures.generator(setup.seed),
+            claims: Stream::Claims.generator(setup.seed),
+            service: Stream::Service.generator(setup.seed),
         }
     }
 
     /// Brings in the replicas that serve from the start, and the liars.
     pub(super) fn open(&mut self, world: &mut World<'_>) {
         let setup = self.setup;
-        for index in (0..self.seats.len()).filter(|&i| i < setup.serving || setup.is_liar(i)) {
-            self.enter(ReplicaId(index as u32), world);
-        }
+        let is_there =
+            |&i: &usize| (i < setup.serving && !setup.changes.joins_late(i)) || setup.is_liar(i);
+        (0..self.seats.len()).filter(is_there).for_each(|index| self.join(index, world));
+    }
+
+    /// Brings in a replica with the keys of its place. A liar holds those of an honest one.
+    pub(super) fn join(&mut self, index: usize, world: &mut World<'_>) {
+        let keys = match &self.setup.placement {
+            Some(placement) => placement.keys_of(index % self.setup.serving).collect(),
+            None => (0..self.setup.keys as KeyId).collect(),
+        };
+        self.enter(ReplicaId(index as u32), keys, world);
+    }
+
+    /// Changes what a replica can serve, and does not tell it.
+    pub(super) fn degrade(&mut self, index: usize, factor: Factor, world: &mut World<'_>) {
+        self.seats[index].catch_up(self.setup, world.now);
+        self.seats[index].capacity = times(self.setup.capacities[index], factor);
+        self.announce(ReplicaId(index as u32), world);
     }
 
     /// Publishes the update that is due.
@@ -76,8 +95,15 @@ impl<'a> Replicas<'a> {
         if seat.timer.take_if(|timer| *timer == world.now).is_none() {
             return;
         }
-        if let Some(update) = seat.replica.as_mut().and_then(|r| r.poll_update(world.now)) {
-            self.publish(update, peers, world);
+        // One that has died publishes nothing, until it is given a capacity again.
+        if seat.is_dead(self.setup.capacities[id.index()]) && !self.setup.is_liar(id.index()) {
+            return;
+        }
+        seat.catch_up(self.setup, world.now);
+        if seat.replica.as_mut().and_then(|replica| replica.poll_update(world.now)).is_some() {
+            self.observer.update(id);
+            (0..seat.holdings.len())
+                .for_each(|holding| self.publish_if_owed(id, holding, peers, world));
         }
         self.set_timer(id, world);
     }
@@ -85,70 +111,119 @@ impl<'a> Replicas<'a> {
     /// Draws each honest replica's extraneous load for the next second.
     pub(super) fn draw_extraneous_load(&mut self, world: &mut World<'_>) {
         for id in self.honest(true) {
-            let most = self.setup.extraneous.as_f64();
-            let capacity = self.setup.capacities[id.index()].as_thousandths() as f64;
-            let taken = (self.extraneous.random::<f64>() * most * capacity).round();
-            if let Some(replica) = &mut self.seats[id.index()].replica {
-                replica.set_extraneous_load(Rate::from_thousandths(taken as u64), world.now);
+            let share = Factor(self.extraneous.random::<f64>() * self.setup.extraneous.as_f64());
+            let seat = &mut self.seats[id.index()];
+            seat.catch_up(self.setup, world.now);
+            seat.extraneous = times(self.setup.capacities[id.index()], share);
+            if let Some(replica) = &mut seat.replica {
+                replica.set_extraneous_load(times(seat.extraneous, unit(self.setup)), world.now);
             }
             self.announce(id, world);
         }
     }
 
-    /// Swaps `count` serving replicas for idle ones.
+    /// Swaps `count` serving replicas for idle ones, which take over their keys.
     pub(super) fn replace(&mut self, count: usize, peers: &mut dyn Peers, world: &mut World<'_>) {
         let leaving = self.honest(true).into_iter().sample(&mut self.churn, count);
         let entering = self.honest(false).into_iter().sample(&mut self.churn, count);
-        for id in leaving {
-            if let Some(replica) = self.seats[id.index()].replica.take() {
-                self.publish(replica.withdraw(), peers, world);
+        for &id in &leaving {
+            if let Some(delete) = self.seats[id.index()].replica.take().map(Replica::withdraw) {
+                (0..self.seats[id.index()].holdings.len())
+                    .for_each(|holding| self.publish(id, holding, delete, peers, world));
             }
             self.announce(id, world);
         }
-        entering.into_iter().for_each(|id| self.enter(id, world));
+        for (id, gone) in entering.into_iter().zip(leaving) {
+            self.enter(
+                id,
+                self.seats[gone.index()].holdings.iter().map(|held| held.key).collect(),
+                world,
+            );
+        }
     }
 
-    /// Takes a request from `node`. Returns how it goes, and how long that takes to be known.
+    /// Takes a request. Returns how it goes, and how long that takes to be known.
     pub(super) fn serve(
         &mut self,
         id: ReplicaId,
-        node: NodeId,
-        is_first_try: bool,
-        world: &World<'_>,
+        attempt: &Attempt,
+        peers: &mut dyn Peers,
+        world: &mut World<'_>,
     ) -> (Outcome, Duration) {
-        let is_sent = !world.network.is_down(node, world.since_start());
+        let (setup, now, is_first_try) = (self.setup, world.now, attempt.tried.is_empty());
+        let is_sent = !world.network.is_down(attempt.node, world.since_start());
         if is_first_try && is_sent {
-            self.observer.arrival(id, world.elapsed());
+            self.observer.arrival(
+                id,
+                Factor(f64::from(attempt.cost.0) / unit(setup).0),
+                world.elapsed(),
+            );
         }
-        let (capacity, now) = (self.true_capacity(id).unwrap_or_default(), world.now);
         let seat = &mut self.seats[id.index()];
-        let round_trip = world.network.one_way(node, seat.hosts[0]).saturating_mul(2);
-        let failing = self.setup.failures.get(id.index());
+        seat.catch_up(setup, now);
+        let round_trip = world.network.one_way(attempt.node, seat.place).saturating_mul(2);
+        let failing = setup.failures.get(id.index());
         let fails = failing.is_some_and(|share| self.failures.random_bool(share.as_f64()));
-        let answers = is_sent && !fails && !self.setup.is_liar(id.index());
-        let Some(replica) = seat.replica.as_mut().filter(|_| answers) else {
+        let (holding, ahead) = (seat.holding(attempt.key), seat.queue.work());
+        let answers = is_sent && !fails && !seat.is_dead(setup.capacities[id.index()]);
+        let (Some(replica), Some(holding)) = (seat.replica.as_mut().filter(|_| answers), holding)
+        else {
             return (Outcome::Failure, round_trip + SILENCE);
         };
-        if self.setup.retries.is_none() {
-            replica.record(now);
-        } else if replica.admit(now).is_err() {
-            return (Outcome::Busy, round_trip);
+        let admitted = match (setup.retries, setup.serving_rules.refuse_after) {
+            (Some(_), Some(patience)) if is_first_try => {
+                replica.admit_behind(ahead, attempt.cost, patience, now)
+            }
+            (Some(_), Some(_)) => {
+                replica.admit_behind(ahead, attempt.cost, setup.serving_rules.timeout, now)
+            }
+            (Some(_), None) => replica.admit_cost(attempt.cost, now),
+            (None, _) => {
+                replica.record_cost(attempt.cost, now);
+                Ok(())
+            }
+        };
+        let result = admitted.map_or((Outcome::Busy, round_trip), |()| {
+            let luck: f64 = match setup.serving_rules.service {
+                Service::Fixed => 1.0,
+                Service::Exponential => self.service.sample(Exp1),
+            };
+            let seconds = luck * seat.time_for(attempt.cost, setup);
+            (Outcome::Success, round_trip + seat.queue.push(attempt.cost, seconds, now))
+        });
+        if setup.allocator == PolicyName::Adaptive || setup.serving_rules.learns_capacity {
+            seat.holdings[holding].served.record();
+            self.publish_if_owed(id, holding, peers, world);
+            self.set_timer(id, world);
         }
-        let service = Duration::from_micros(1_000_000_000 / capacity.as_thousandths().max(1));
-        seat.queue_ends = (seat.queue_ends.max(now) + service).min(now + LONGEST_QUEUE);
-        (Outcome::Success, round_trip + (seat.queue_ends - now))
+        result
     }
 
-    /// What each replica can really serve, as if it were a contract.
-    pub(super) fn list_truth(&self, offers: &mut Vec<(ReplicaId, Contract)>) {
-        let truth = |id| Some((id, Contract::new(self.true_capacity(id)?, Duration::MAX)));
-        offers.extend((0..self.seats.len() as u32).map(ReplicaId).filter_map(truth));
+    /// What a probe from `node` finds, or `None` if it gets no answer.
+    pub(super) fn sight(
+        &mut self,
+        id: ReplicaId,
+        node: NodeId,
+        world: &World<'_>,
+    ) -> Option<Sighting> {
+        let seat = &mut self.seats[id.index()];
+        seat.true_capacity().filter(|&capacity| capacity > Rate::ZERO)?;
+        seat.catch_up(self.setup, world.now);
+        let (round_trip, ahead) =
+            (world.network.one_way(node, seat.place).saturating_mul(2), seat.queue.work());
+        let with_one_more = Cost(ahead.0.saturating_add(self.setup.serving_rules.cost_unit()));
+        let stay = Duration::from_micros((1e6 * seat.time_for(with_one_more, self.setup)) as u64);
+        let in_flight = f64::from(ahead.0) / unit(self.setup).0;
+        Some(Sighting { round_trip, in_flight, latency: round_trip + stay })
     }
 
-    /// `None` while the replica is in the pool.
-    fn true_capacity(&self, id: ReplicaId) -> Option<Rate> {
-        let replica = self.seats[id.index()].replica.as_ref()?;
-        Some(if self.setup.is_liar(id.index()) { Rate::ZERO } else { replica.honored_capacity() })
+    /// What each holder of the key can really serve, as if it were a contract.
+    pub(super) fn list_truth(&self, key: KeyId, offers: &mut Vec<(ReplicaId, Contract)>) {
+        let holders =
+            (0..).map(ReplicaId).zip(&self.seats).filter(|(_, seat)| seat.holding(key).is_some());
+        offers.extend(holders.filter_map(|(id, seat)| {
+            Some((id, Contract::new(seat.true_capacity()?, Duration::MAX)))
+        }));
     }
 
     fn honest(&self, serving: bool) -> Vec<ReplicaId> {
@@ -156,19 +231,35 @@ impl<'a> Replicas<'a> {
         seats.filter(|(_, seat)| seat.replica.is_some() == serving).map(|(id, _)| id).collect()
     }
 
-    fn enter(&mut self, id: ReplicaId, world: &mut World<'_>) {
-        let (seat, mut config) = (&mut self.seats[id.index()], self.setup.replica);
+    fn enter(&mut self, id: ReplicaId, keys: Vec<KeyId>, world: &mut World<'_>) {
+        let (setup, seat, mut config) =
+            (self.setup, &mut self.seats[id.index()], self.setup.replica);
         seat.births += 1;
         config.epoch = seat.births;
-        let capacity = self.setup.capacities[id.index()];
-        seat.replica = Some(Replica::new(id.0, capacity, config, world.now, &mut self.phases));
-        seat.hosts = (0..self.setup.keys).map(|_| any_live(world, &mut self.hosts)).collect();
+        if config.policy == Policy::Adaptive && !setup.serving_rules.steers(id.index()) {
+            config.policy = Policy::MaxCap;
+        }
+        let error =
+            libm::pow(setup.serving_rules.claim_error.0, self.claims.random_range(-1.0..=1.0));
+        let claim = times(setup.capacities[id.index()], Factor(error * unit(setup).0));
+        seat.replica = Some(Replica::new(id.0, claim, config, world.now, &mut self.phases));
+        seat.extraneous = Rate::ZERO;
+
+        // A machine that holds some of the keys publishes them all at its own node. One that holds
+        // every key enters the overlay somewhere else for each, as in the paper.
+        seat.place = any_live(world, &mut self.hosts);
+        let holding = |(index, key)| {
+            let is_here = index == 0 || setup.placement.is_some();
+            let host = if is_here { seat.place } else { any_live(world, &mut self.hosts) };
+            Holding { key, host, served: ServedKey::new() }
+        };
+        seat.holdings = keys.into_iter().enumerate().map(holding).collect();
         self.announce(id, world);
     }
 
     /// Follows up a change in what the replica can serve.
     fn announce(&mut self, id: ReplicaId, world: &mut World<'_>) {
-        self.observer.capacity(id, self.true_capacity(id), world.elapsed());
+        self.observer.capacity(id, self.seats[id.index()].true_capacity(), world.elapsed());
         self.set_timer(id, world);
     }
 
@@ -183,16 +274,50 @@ impl<'a> Replicas<'a> {
         }
     }
 
-    /// A replica outlives the node through which it published, and never sleeps: it turns to another.
-    fn publish(&mut self, update: Update<u32>, peers: &mut dyn Peers, world: &mut World<'_>) {
-        for (key, host) in (0..).zip(&mut self.seats[update.replica as usize].hosts) {
-            if !peers.is_awake(*host) {
-                let awake = any_awake(&world.live, peers, &mut self.hosts);
-                *host = awake.unwrap_or_else(|| any_live(world, &mut self.hosts));
-            }
-            peers.handle(*host, Input::Publish(key, Box::new(update)), world);
+    fn publish_if_owed(
+        &mut self,
+        id: ReplicaId,
+        holding: usize,
+        peers: &mut dyn Peers,
+        world: &mut World<'_>,
+    ) {
+        let Seat { replica: Some(replica), holdings, .. } = &mut self.seats[id.index()] else {
+            return;
+        };
+        let Some(mut update) = replica.update_for(&mut holdings[holding].served, world.now) else {
+            return;
+        };
+        if let Change::Contract(contract) = &mut update.change
+            && self.setup.has_false_factor(id.index())
+        {
+            // The greatest factor that there is.
+            *contract = contract.with_load(Rate::MAX);
         }
+        self.publish(id, holding, update, peers, world);
     }
+
+    /// A replica outlives the node through which it published, and never sleeps: it turns to another.
+    fn publish(
+        &mut self,
+        id: ReplicaId,
+        holding: usize,
+        update: Update<u32>,
+        peers: &mut dyn Peers,
+        world: &mut World<'_>,
+    ) {
+        let seat = &mut self.seats[id.index()];
+        let Holding { key, host, .. } = &mut seat.holdings[holding];
+        if !peers.is_awake(*host) {
+            let awake = any_awake(&world.live, peers, &mut self.hosts);
+            *host = awake.unwrap_or_else(|| any_live(world, &mut self.hosts));
+        }
+        peers.handle(*host, Input::Publish(*key, Box::new(update)), world);
+    }
+}
+
+/// What the core's costs and capacities are multiplied by.
+fn unit(setup: &Setup) -> Factor {
+    Factor(setup.serving_rules.cost_unit().into())
 }
 
 fn any_live(world: &World<'_>, generator: &mut Generator) -> NodeId {

@@ -2,98 +2,76 @@
 
 use std::collections::BTreeMap;
 
-use max_cap::{Contract, Instant, Outcome, RetryBudget, cup};
+use max_cap::{Cost, Duration, Outcome, RetryBudget, cup};
 
 use super::agenda::{Attempt, Event};
-use super::peers::Peers;
-use super::replicas::Replicas;
+use super::choosing::{Chooser, Factory};
+use super::scene::Scene;
 use super::sleep::any_awake;
 use super::world::World;
-use crate::allocator::{Allocator, ReplicaId, Request, rival};
+use crate::allocator::{Choice, ReplicaId};
 use crate::overlay::NodeId;
 use crate::random::{Generator, Stream};
 use crate::scenario::Setup;
-use crate::scenario::values::PolicyName;
 use crate::workload::KeyId;
-
-/// Makes one peer's allocator.
-pub(crate) type Factory<'a> = Box<dyn FnMut() -> Box<dyn Allocator> + 'a>;
-
-/// Who chooses.
-enum Chooser<'a> {
-    /// Each node's own cache.
-    Core,
-    /// An allocator for each node, from that node's contracts.
-    Local(Factory<'a>, BTreeMap<NodeId, Box<dyn Allocator>>),
-    /// One allocator for all, from the truth.
-    Central(Box<dyn Allocator>),
-}
-
-/// The parts of the simulation that a request passes through.
-pub(super) struct Scene<'a> {
-    pub(super) world: World<'a>,
-    pub(super) peers: Box<dyn Peers>,
-    pub(super) replicas: Replicas<'a>,
-}
 
 pub(super) struct Requests<'a> {
     setup: &'a Setup,
     chooser: Chooser<'a>,
-    /// When each request that waits for a query arrived.
-    waiting: BTreeMap<(NodeId, KeyId), Vec<Instant>>,
-    awaited_outcomes: u64,
+    /// The requests that wait for a query.
+    waiting: BTreeMap<(NodeId, KeyId), Vec<Attempt>>,
+    /// The requests that are in the agenda.
+    under_way: u64,
     /// Empty unless the scenario asks for them.
     budgets: BTreeMap<NodeId, RetryBudget>,
     dispatch: Generator,
-    picks: Generator,
-    offers: Vec<(ReplicaId, Contract)>,
 }
 
 impl<'a> Requests<'a> {
     pub(super) fn new(setup: &'a Setup, outsider: Option<Factory<'a>>) -> Self {
-        let name = setup.allocator;
-        let chooser = match (outsider, rival(name)) {
-            (Some(factory), _) => Chooser::Local(factory, BTreeMap::new()),
-            (None, None) => Chooser::Core,
-            (None, Some(one)) if name == PolicyName::Omniscient => Chooser::Central(one),
-            (None, Some(_)) => {
-                Chooser::Local(Box::new(move || rival(name).expect("a rival")), BTreeMap::new())
-            }
-        };
         Self {
             setup,
-            chooser,
+            chooser: Chooser::new(setup, outsider),
             waiting: BTreeMap::new(),
-            awaited_outcomes: 0,
+            under_way: 0,
             budgets: BTreeMap::new(),
             dispatch: Stream::Dispatchers.generator(setup.seed),
-            picks: Stream::Picks.generator(setup.seed),
-            offers: Vec::new(),
         }
     }
 
     pub(super) fn are_settled(&self) -> bool {
-        self.waiting.is_empty() && self.awaited_outcomes == 0
+        self.waiting.is_empty() && self.under_way == 0
     }
 
-    pub(super) fn arrive(&mut self, key: KeyId, scene: &mut Scene<'_>) {
+    pub(super) fn arrive(&mut self, key: KeyId, cost: Cost, scene: &mut Scene<'_>) {
         let world = &mut scene.world;
-        world.totals.requests += 1;
+        let is_measured = world.elapsed() >= self.setup.settle;
+        let mut attempt = Attempt {
+            node: 0,
+            key,
+            cost,
+            tried: Vec::new(),
+            began: world.now,
+            sent: world.now,
+            is_measured,
+            is_over: false,
+        };
+        world.totals.requests += u64::from(is_measured);
         world.totals.pending += world.agenda.len() as u64;
         let dispatchers = self.setup.dispatchers.unwrap_or(usize::MAX).min(world.live.len());
         let Some(node) = any_awake(&world.live[..dispatchers], &*scene.peers, &mut self.dispatch)
         else {
-            world.totals.lost += 1;
-            return;
+            return lose(&attempt, world);
         };
-        let is_ready = match self.chooser {
-            Chooser::Central(_) => Ok(true),
-            _ => scene.peers.request(node, key, world),
-        };
-        match is_ready {
-            Ok(true) => self.attempt(Attempt { node, key, tried: Vec::new() }, scene),
-            Ok(false) => self.waiting.entry((node, key)).or_default().push(world.now),
-            Err(_) => world.totals.lost += 1,
+        attempt.node = node;
+        match if self.chooser.needs_contracts() {
+            scene.peers.request(node, key, world)
+        } else {
+            Ok(true)
+        } {
+            Ok(true) => self.attempt(attempt, scene),
+            Ok(false) => self.waiting.entry((node, key)).or_default().push(attempt),
+            Err(_) => lose(&attempt, world),
         }
     }
 
@@ -105,9 +83,12 @@ impl<'a> Requests<'a> {
             else {
                 continue;
             };
-            for arrived in self.waiting.remove(&(node, key)).unwrap_or_default() {
-                scene.world.totals.waited = scene.world.totals.waited + (scene.world.now - arrived);
-                self.attempt(Attempt { node, key, tried: Vec::new() }, scene);
+            for mut attempt in self.waiting.remove(&(node, key)).unwrap_or_default() {
+                // The wait for CUP is counted apart from the response time.
+                let waited =
+                    scene.world.now - std::mem::replace(&mut attempt.began, scene.world.now);
+                scene.world.totals.waited = scene.world.totals.waited + waited;
+                self.attempt(attempt, scene);
             }
         }
     }
@@ -116,86 +97,78 @@ impl<'a> Requests<'a> {
     pub(super) fn abandon(&mut self, node: NodeId, world: &mut World<'_>) {
         let here = self.waiting.range((node, 0)..=(node, KeyId::MAX));
         for place in here.map(|(&place, _)| place).collect::<Vec<_>>() {
-            world.totals.lost += self.waiting.remove(&place).map_or(0, |all| all.len() as u64);
+            self.waiting.remove(&place).iter().flatten().for_each(|attempt| lose(attempt, world));
         }
-        if let Chooser::Local(_, allocators) = &mut self.chooser {
-            allocators.remove(&node);
-        }
+        self.chooser.forget(node);
         self.budgets.remove(&node);
     }
 
     pub(super) fn on_outcome(&mut self, attempt: Attempt, outcome: Outcome, scene: &mut Scene<'_>) {
-        self.awaited_outcomes -= 1;
-        let (replica, now) = (attempt.tried[attempt.tried.len() - 1], scene.world.now);
-        if let Chooser::Local(_, allocators) = &mut self.chooser {
-            if let Some(allocator) = allocators.get_mut(&attempt.node) {
-                allocator.report(replica, outcome, now);
-            }
-        } else if let Some(cache) = scene.peers.cache(attempt.node, attempt.key) {
-            let before = cache.health_counters().ejections;
-            cache.learn(replica, outcome, now);
-            scene.world.totals.ejections += u64::from(cache.health_counters().ejections - before);
-        }
+        self.under_way -= 1;
+        self.chooser.learn(&attempt, outcome, scene);
         let is_in_budget = !self.setup.retry_budget || {
             let budget = self.budgets.entry(attempt.node).or_default();
             budget.report(outcome);
             budget.allows_retry()
         };
-        if outcome == Outcome::Success {
+        if attempt.is_over {
             return;
         }
         if attempt.tried.len() <= self.setup.retries.unwrap_or(0) && is_in_budget {
             self.attempt(attempt, scene);
         } else {
-            scene.world.totals.lost += 1;
+            lose(&attempt, &mut scene.world);
         }
     }
 
-    fn attempt(&mut self, mut attempt: Attempt, scene: &mut Scene<'_>) {
-        let choice = self.choose(&attempt, scene);
-        let world = &mut scene.world;
-        let Some(replica) = choice else {
-            world.totals.lost += 1;
-            return;
-        };
-        let is_first_try = attempt.tried.is_empty();
-        world.totals.retries += u64::from(!is_first_try);
+    /// Sends a request that has waited for the answers to its probes.
+    pub(super) fn on_probed(
+        &mut self,
+        attempt: Attempt,
+        replica: ReplicaId,
+        scene: &mut Scene<'_>,
+    ) {
+        self.under_way -= 1;
+        self.send(attempt, replica, scene);
+    }
+
+    fn attempt(&mut self, attempt: Attempt, scene: &mut Scene<'_>) {
+        match self.chooser.choose(&attempt, scene) {
+            None => lose(&attempt, &mut scene.world),
+            Some(Choice { replica, after: Duration::ZERO }) => self.send(attempt, replica, scene),
+            Some(Choice { replica, after }) => {
+                self.under_way += 1;
+                scene.world.schedule_in(after, Event::Probed(Box::new(attempt), replica));
+            }
+        }
+    }
+
+    fn send(&mut self, mut attempt: Attempt, replica: ReplicaId, scene: &mut Scene<'_>) {
+        let Scene { world, peers, replicas } = scene;
+        world.totals.retries += u64::from(!attempt.tried.is_empty());
         world.totals.stamp(replica.0.into());
-        let (outcome, delay) = scene.replicas.serve(replica, attempt.node, is_first_try, world);
-        let is_heeded = self.setup.health
-            || self.setup.retry_budget
-            || matches!(self.chooser, Chooser::Local(..));
-        if outcome != Outcome::Success || is_heeded {
+        let (mut outcome, mut delay) = replicas.serve(replica, &attempt, peers.as_mut(), world);
+        if outcome == Outcome::Success {
+            let (took, timeout) =
+                (world.now + delay - attempt.began, self.setup.serving_rules.timeout);
+            world.totals.responses.record(attempt.began, took, attempt.is_measured);
+            attempt.is_over = true;
+            if took > timeout {
+                // The replica will still serve it, so it is not lost. But its peer has given up.
+                world.totals.timed_out += u64::from(attempt.is_measured);
+                (outcome, delay) = (Outcome::Failure, attempt.began + timeout - world.now);
+            }
+        }
+        if !attempt.is_over || self.chooser.learns() || self.setup.retry_budget {
             attempt.tried.push(replica);
-            self.awaited_outcomes += 1;
+            attempt.sent = world.now;
+            self.under_way += 1;
             world.schedule_in(delay, Event::Outcome(Box::new(attempt), outcome));
         }
     }
+}
 
-    fn choose(&mut self, attempt: &Attempt, scene: &mut Scene<'_>) -> Option<ReplicaId> {
-        let (Attempt { node, key, tried }, now) = (attempt, scene.world.now);
-        self.offers.clear();
-        let allocator = match &mut self.chooser {
-            Chooser::Core => {
-                let cache = scene.peers.cache(*node, *key)?;
-                let before = cache.health_counters().probes;
-                let pick = cache.choose(self.setup.selection, tried, now, &mut self.picks);
-                scene.world.totals.probes += u64::from(cache.health_counters().probes - before);
-                return pick;
-            }
-            Chooser::Local(factory, allocators) => {
-                scene.peers.cache(*node, *key)?.list(now, &mut self.offers);
-                allocators.entry(*node).or_insert_with(factory)
-            }
-            Chooser::Central(allocator) => {
-                scene.replicas.list_truth(&mut self.offers);
-                allocator
-            }
-        };
-        self.offers.retain(|(id, _)| !tried.contains(id));
-        self.offers.first()?;
-        let pick = allocator.pick(Request { now, replicas: &self.offers, rng: &mut self.picks })?;
-        // An id that is from some other run names nothing here.
-        (pick.index() < self.setup.capacities.len()).then_some(pick)
-    }
+fn lose(attempt: &Attempt, world: &mut World<'_>) {
+    world.totals.lost += u64::from(attempt.is_measured);
+    world.totals.responses.record(attempt.began, Duration::MAX, attempt.is_measured);
 }

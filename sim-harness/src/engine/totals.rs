@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use max_cap::Duration;
 use max_cap::cup::Message;
+use max_cap::{Duration, HealthCounters};
 use serde::{Deserialize, Serialize};
+
+use super::responses::Responses;
 
 /// The overlay messages of each kind that were sent. Each hop counts, and so does each part of
 /// a response.
@@ -44,11 +46,14 @@ impl Traffic {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Totals {
     pub(crate) requests: u64,
     pub(crate) lost: u64,
+    pub(crate) timed_out: u64,
+    pub(crate) responses: Responses,
     pub(crate) retries: u64,
+    pub(crate) load_probes: u64,
     pub(crate) ejections: u64,
     pub(crate) probes: u64,
     /// The time that requests spent waiting for a query, summed.
@@ -66,6 +71,41 @@ pub(crate) struct Totals {
 }
 
 impl Totals {
+    pub(super) fn new(responses: Responses, mean_hops: f64, hop_delay: Duration) -> Self {
+        Self {
+            requests: 0,
+            lost: 0,
+            timed_out: 0,
+            responses,
+            retries: 0,
+            load_probes: 0,
+            ejections: 0,
+            probes: 0,
+            waited: Duration::ZERO,
+            pending: 0,
+            events: 0,
+            fingerprint: 0,
+            traffic: Traffic::default(),
+            bytes: 0,
+            counters: BTreeMap::new(),
+            mean_hops,
+            hop_delay,
+        }
+    }
+
+    /// Forgets what was counted before the measures began. Each request knows whether it counts.
+    pub(super) fn settle(&mut self) {
+        (self.retries, self.load_probes, self.ejections, self.probes) = (0, 0, 0, 0);
+        (self.waited, self.pending, self.traffic, self.bytes) =
+            (Duration::ZERO, 0, Traffic::default(), 0);
+    }
+
+    /// Adds what one peer's health did between two readings.
+    pub(super) fn count_health(&mut self, before: HealthCounters, after: HealthCounters) {
+        self.ejections += u64::from(after.ejections - before.ejections);
+        self.probes += u64::from(after.probes - before.probes);
+    }
+
     #[inline]
     pub(super) fn stamp(&mut self, word: u64) {
         const ODD: u64 = 0x2545_F491_4F6C_DD1D;

@@ -8,7 +8,7 @@ use rand::RngExt;
 use rand_distr::Exp1;
 
 use super::agenda::{Event, Input, Move};
-use super::requests::Scene;
+use super::scene::Scene;
 use super::world::World;
 use crate::overlay::NodeId;
 use crate::random::{Generator, Stream};

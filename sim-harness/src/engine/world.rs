@@ -5,6 +5,7 @@ use max_cap::{Duration, Instant, Share, wire};
 
 use super::agenda::{Agenda, Event, Input, Packet};
 use super::links::{Network, mean_hop_delay};
+use super::responses::Responses;
 use super::totals::Totals;
 use crate::overlay::{Can, NodeId, Point};
 use crate::random::Stream;
@@ -56,7 +57,11 @@ impl<'a> World<'a> {
             live: Vec::new(),
             longest_route,
             answers: Vec::new(),
-            totals: Totals { mean_hops, hop_delay, ..Totals::default() },
+            totals: Totals::new(
+                Responses::new(setup.serving_rules.timeout, start, setup.duration),
+                mean_hops,
+                hop_delay,
+            ),
         }
     }
 

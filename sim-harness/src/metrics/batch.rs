@@ -12,6 +12,7 @@ use super::{Results, Timeline};
 use crate::allocator::ReplicaId;
 use crate::engine::{self, Cost, Factory, Observer};
 use crate::error::{Error, Result};
+use crate::scenario::values::Factor;
 use crate::scenario::{Files, Scenario, Setup};
 
 /// The largest nodes and balancers are built on the stack, several times over in a debug build.
@@ -34,6 +35,8 @@ pub(crate) struct Run {
     pub(crate) promised: Rate,
     /// Empty unless the job kept it.
     pub(crate) timeline: Timeline,
+    /// Seconds into the run, and the mean response time then in milliseconds.
+    pub(crate) response_times: Vec<(f64, f64)>,
 }
 
 impl Job {
@@ -55,8 +58,14 @@ impl Job {
         };
         let totals = stacker::grow(STACK, || engine::run(setup, outsider, &mut watched));
         watched.show(Duration::MAX);
+        let response_times = totals.responses.over_time();
         let results = Results::new(setup, totals, &watched.recorder.finish(setup.duration));
-        Run { results, promised: setup.capacities[..setup.serving].iter().copied().sum(), timeline }
+        Run {
+            results,
+            promised: setup.capacities[..setup.serving].iter().copied().sum(),
+            timeline,
+            response_times,
+        }
     }
 
     fn one_percent(&self) -> u64 {
@@ -88,9 +97,17 @@ impl Observer for Watched<'_> {
         self.recorder.capacity(replica, capacity, at);
     }
 
-    fn arrival(&mut self, replica: ReplicaId, at: Duration) {
+    fn arrival(&mut self, replica: ReplicaId, size: Factor, at: Duration) {
         self.show(at);
-        self.recorder.arrival(replica, at);
+        self.recorder.arrival(replica, size, at);
+    }
+
+    fn update(&mut self, replica: ReplicaId) {
+        self.recorder.update(replica);
+    }
+
+    fn settle(&mut self, at: Duration) {
+        self.recorder.settle(at);
     }
 }
 

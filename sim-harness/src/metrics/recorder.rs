@@ -5,6 +5,7 @@ use max_cap::{Duration, Rate};
 use super::timeline::Timeline;
 use crate::allocator::ReplicaId;
 use crate::engine::Observer;
+use crate::scenario::values::Factor;
 
 const MICROS: u64 = 1_000_000;
 
@@ -12,6 +13,9 @@ const MICROS: u64 = 1_000_000;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Tally {
     pub(super) requests: u64,
+    /// Their sizes, in thousandths of an average request.
+    pub(super) work: u64,
+    pub(super) updates: u64,
     pub(super) overloaded: u64,
     /// The arrivals beyond capacity, in thousandths.
     pub(super) excess: u64,
@@ -19,26 +23,26 @@ pub(super) struct Tally {
     pub(super) room: f64,
     capacity: Option<Rate>,
     capacity_since: Duration,
-    /// The second of the latest arrival, the arrivals in it, and those in the second before.
+    /// The second of the latest arrival, the work in it, and that in the second before.
     second: u64,
     current: u64,
     previous: u64,
 }
 
 impl Tally {
-    fn arrive(&mut self, at: Duration) {
+    fn arrive(&mut self, work: u64, at: Duration) {
         let (second, into_second) = (at.as_micros() / MICROS, at.as_micros() % MICROS);
         if second != self.second {
             self.previous = if second == self.second + 1 { self.current } else { 0 };
             (self.second, self.current) = (second, 0);
         }
         let capacity = self.capacity.unwrap_or_default().as_thousandths();
-        let earlier = u128::from(self.previous + self.current) * 1_000 * u128::from(MICROS);
+        let earlier = u128::from(self.previous + self.current) * u128::from(MICROS);
         let allowed = u128::from(capacity) * u128::from(MICROS + into_second);
         self.overloaded += u64::from(earlier > allowed);
-        self.current += 1;
-        self.requests += 1;
-        self.excess += (self.current * 1_000).saturating_sub(capacity).min(1_000);
+        self.current += work;
+        (self.requests, self.work) = (self.requests + 1, self.work + work);
+        self.excess += self.current.saturating_sub(capacity).min(work);
     }
 
     fn set_capacity(&mut self, capacity: Option<Rate>, at: Duration) {
@@ -86,9 +90,27 @@ impl Observer for Recorder<'_> {
         self.tallies[replica.index()].set_capacity(capacity, at);
     }
 
-    fn arrival(&mut self, replica: ReplicaId, at: Duration) {
+    fn arrival(&mut self, replica: ReplicaId, size: Factor, at: Duration) {
         self.pass(at);
-        self.tallies[replica.index()].arrive(at);
+        self.tallies[replica.index()].arrive((size.0 * 1e3).round() as u64, at);
+    }
+
+    fn update(&mut self, replica: ReplicaId) {
+        self.tallies[replica.index()].updates += 1;
+    }
+
+    fn settle(&mut self, at: Duration) {
+        for tally in &mut self.tallies {
+            let Tally { capacity, second, current, previous, .. } = *tally;
+            *tally = Tally {
+                capacity,
+                capacity_since: at,
+                second,
+                current,
+                previous,
+                ..Tally::default()
+            };
+        }
     }
 }
 
@@ -99,7 +121,9 @@ mod tests {
     fn tally(capacity: f64, arrival_millis: &[u64]) -> Tally {
         let mut tally = Tally::default();
         tally.set_capacity(Some(capacity.try_into().unwrap()), Duration::ZERO);
-        arrival_millis.iter().for_each(|&millis| tally.arrive(Duration::from_millis(millis)));
+        arrival_millis
+            .iter()
+            .for_each(|&millis| tally.arrive(1_000, Duration::from_millis(millis)));
         tally
     }
 

@@ -22,6 +22,12 @@ pub struct Results {
     pub requests: u64,
     /// Those that no replica served, after admission and retries where those are on.
     pub lost: u64,
+    /// Those that a replica took, but did not answer within the timeout.
+    #[serde(default)]
+    pub timed_out: u64,
+    /// From a request's first attempt to its answer. It is all zero in results that lack it.
+    #[serde(default)]
+    pub response_time: ResponseTime,
     /// The share that reached a replica while it was overloaded: its earlier arrivals since the
     /// start of the previous whole second, over the time since then, exceeded its capacity.
     pub overloaded_share: f64,
@@ -45,6 +51,9 @@ pub struct Results {
     /// Requests that went to an ejected replica, to see whether it was back.
     #[serde(default)]
     pub probes: u64,
+    /// The probes of replicas' queues that a rival sent.
+    #[serde(default)]
+    pub load_probes: u64,
     /// The mean wait of a request for its query, counted in hop delays. A cache hit counts as 0.
     pub mean_query_hops: f64,
     /// The events that were pending when a request arrived, on average.
@@ -57,6 +66,25 @@ pub struct Results {
     pub counters: BTreeMap<String, u64>,
     /// Those that served from the start, then the rest of the pool, then the liars.
     pub replicas: Vec<ReplicaResults>,
+}
+
+/// The fractions of the requests at which [`ResponseTime::quantiles`] are taken.
+const FRACTIONS: [f64; 14] =
+    [0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.999];
+
+/// Round trips, queues, service, probes and retries, but not the wait for CUP. A request that is
+/// lost or times out counts as the timeout. Percentiles are right to three figures.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ResponseTime {
+    /// The mean, in milliseconds.
+    pub mean_ms: f64,
+    /// The median.
+    pub p50_ms: f64,
+    /// The 99th percentile.
+    pub p99_ms: f64,
+    /// The distribution: fractions of the requests, each with the milliseconds that they are within.
+    pub quantiles: Vec<(f64, f64)>,
 }
 
 /// The measures of one replica.
@@ -75,6 +103,9 @@ pub struct ReplicaResults {
     pub excess_share: f64,
     /// Whether it serves nothing.
     pub liar: bool,
+    /// The updates that it issued, however many keys each went to.
+    #[serde(default)]
+    pub updates: u64,
 }
 
 /// `part` over `whole`, where nothing of nothing is zero.
@@ -89,16 +120,27 @@ impl Results {
         let replica = |(index, tally): (usize, &Tally)| ReplicaResults {
             capacity: setup.capacities[index],
             requests: tally.requests,
-            utilization: share(tally.requests as f64, tally.room),
+            utilization: share(tally.work as f64 / 1e3, tally.room),
             overloaded_share: share(tally.overloaded as f64, tally.requests as f64),
-            excess_share: share(tally.excess as f64 / 1e3, tally.requests as f64),
+            excess_share: share(tally.excess as f64 / 1e3, tally.work as f64 / 1e3),
             liar: setup.is_liar(index),
+            updates: tally.updates,
         };
         let hops_waited = share(totals.waited.as_secs_f64(), totals.hop_delay.as_secs_f64());
         Self {
             version: VERSION,
             requests: totals.requests,
             lost: totals.lost,
+            timed_out: totals.timed_out,
+            response_time: ResponseTime {
+                mean_ms: totals.responses.mean_ms(),
+                p50_ms: totals.responses.quantile_ms(0.5),
+                p99_ms: totals.responses.quantile_ms(0.99),
+                quantiles: FRACTIONS
+                    .map(|fraction| (fraction, totals.responses.quantile_ms(fraction)))
+                    .into(),
+            },
+            load_probes: totals.load_probes,
             overloaded_share: per_request(sum(|tally| tally.overloaded)),
             excess_share: per_request(sum(|tally| tally.excess) / 1e3),
             update_messages: totals.traffic.update,
@@ -129,6 +171,15 @@ impl Results {
     /// What `run --json` prints.
     pub fn to_json(&self) -> String {
         to_json(self)
+    }
+
+    /// The replica with the highest utilization, and its place.
+    pub(crate) fn hottest(&self) -> Option<(usize, &ReplicaResults)> {
+        self.replicas
+            .iter()
+            .enumerate()
+            .rev()
+            .max_by(|(_, a), (_, b)| a.utilization.total_cmp(&b.utilization))
     }
 
     pub(crate) fn lost_share(&self) -> f64 {

@@ -11,8 +11,8 @@ const MAX_SECONDS: u64 = 3_600;
 #[derive(Clone, Debug)]
 pub(crate) struct Second {
     pub(crate) start: Duration,
-    /// Arrivals and capacity. The capacity is NaN while the replica is not serving.
-    replicas: Vec<(u32, f32)>,
+    /// Arrivals, in average requests, and capacity. The capacity is NaN while the replica is not serving.
+    replicas: Vec<(f32, f32)>,
 }
 
 impl Second {
@@ -28,7 +28,7 @@ impl Second {
     }
 
     pub(crate) fn arrivals(&self) -> u64 {
-        self.replicas.iter().map(|&(arrivals, _)| u64::from(arrivals)).sum()
+        self.replicas.iter().map(|&(arrivals, _)| f64::from(arrivals)).sum::<f64>().round() as u64
     }
 
     /// Demand over total capacity.
@@ -72,7 +72,7 @@ impl Timeline {
 
     pub(super) fn record(&mut self, replicas: impl Iterator<Item = (u64, Option<Rate>)>) {
         let compact = |(arrivals, capacity): (u64, Option<Rate>)| {
-            (arrivals as u32, capacity.map_or(f32::NAN, |rate| rate.as_f64() as f32))
+            ((arrivals as f64 / 1e3) as f32, capacity.map_or(f32::NAN, |rate| rate.as_f64() as f32))
         };
         let start = Duration::from_secs(self.next);
         self.seconds.push(Second { start, replicas: replicas.map(compact).collect() });

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 
 use max_cap::{Duration, Rate, Share};
 
+use super::changes::Changes;
 use super::values::{
     ArrivalSource, Capacities, Contenders, Count, CutOffName, Factor, LatencySource, PolicyName,
-    Selection, Value, Variation,
+    Selection, Service, Value, Variation,
 };
 use crate::input::{DateOrder, DecimalMark, TimeUnit};
 
@@ -64,8 +65,9 @@ pub(crate) const COMPARISON: &str = "Comparison";
 
 settings! {
     ["Choosing a replica"]
-    /// max-cap, headroom, avail-cap or inv-load; or a rival: uniform, smooth-wrr,
-    /// smooth-wrr-random-start, edf-wrr, two-choices, least-load, omniscient
+    /// max-cap, headroom, adaptive, avail-cap or inv-load; or a rival: uniform, smooth-wrr,
+    /// smooth-wrr-random-start, edf-wrr, two-choices, least-load, omniscient, peak-ewma,
+    /// weighted-peak-ewma, prequal, prequal-sync, oracle
     POLICY "policy" <NAME>: PolicyName = "max-cap";
     /// random or smooth
     SELECTION "selection" <MODE>: Selection = "random";
@@ -81,6 +83,13 @@ settings! {
     HEALTH "health" <BOOL>: bool;
     /// Whether each peer stops retrying when over one of its attempts in eleven is lost
     RETRY_BUDGET "retry-budget" <BOOL>: bool = "false";
+    /// With retries, replicas refuse a first try that would wait longer than this, instead of
+    /// keeping a token bucket; by default 150ms for adaptive, peak-ewma and prequal
+    REFUSE_AFTER "refuse-after" <TIME>: Duration;
+    /// Whether peers prefer near replicas; by default they do for adaptive with retries
+    NEARNESS "nearness" <BOOL>: bool;
+    /// Whether replicas correct their capacity by their service times; by default for adaptive
+    LEARN_CAPACITY "learn-capacity" <BOOL>: bool;
 
     ["Replicas"]
     /// Requests a second for each replica: a comma list, or a file
@@ -89,6 +98,17 @@ settings! {
     REPLICAS "replicas" <COUNT>: Count<1, MAX_PLANNED_REPLICAS>;
     /// Scales the capacities to this sum
     TOTAL_CAPACITY "total-capacity" <RATE>: Rate;
+    /// Each key is held by this many replicas, and the load is a share of the most that they can
+    /// carry; by default every replica holds every key
+    COPIES "copies" <COUNT>: Count<1, MAX_REPLICAS>;
+    /// fixed or exponential: how long a request takes, with a mean of 1 / capacity
+    SERVICE "service" <KIND>: Service = "fixed";
+    /// Each replica is told a capacity that is wrong by up to this factor, either way
+    CLAIM_ERROR "claim-error" <FACTOR>: Factor = "1";
+    /// The share of the replicas that do not steer under adaptive
+    NOT_STEERING "not-steering" <SHARE>: Share = "0";
+    /// This many replicas, the last in the list, always ask for the greatest steering factor
+    FALSE_FACTORS "false-factors" <COUNT>: Count<0, MAX_REPLICAS> = "0";
     /// Adds replicas that claim a million times the largest capacity and serve nothing
     LIARS "liars" <COUNT>: Count<0, MAX_REPLICAS> = "0";
     /// The share of its requests that each replica fails, in the order of the capacities, such as
@@ -114,11 +134,20 @@ settings! {
     DEMAND "demand" <RATE>: Rate;
     /// How long requests arrive for
     DURATION "duration" <TIME>: Duration = "3000s";
+    /// The measures begin after this long
+    SETTLE "settle" <TIME>: Duration = "0s";
+    /// A request with no answer by then counts as timed out
+    TIMEOUT "timeout" <TIME>: Duration = "10s";
+    /// The standard deviation of the requests' costs, which are lognormal with a mean of 1
+    COST_SPREAD "cost-spread" <RATIO>: Factor = "0";
+    /// What changes during the run, as a comma list of: 300s demand 2 (doubles); 300s popularity
+    /// (reverses); 300s capacity 9 0.5 (replica 9 halves, unannounced); 300s join 9
+    CHANGES "changes" <LIST>: Changes;
     /// The shape of Pareto gaps, from 1.01. The demand is their long-run mean, and most runs see more
     PARETO_SHAPE "pareto-shape" <ALPHA>: Factor = "1.1";
     /// How many of the nodes receive requests; by default all
     DISPATCHERS "dispatchers" <COUNT>: Count<1, MAX_NODES>;
-    /// How many keys are asked for. Every replica serves them all
+    /// How many keys are asked for
     KEYS "keys" <COUNT>: Count<1, 10_000> = "1";
     /// The exponent of the keys' Zipf popularity
     ZIPF "zipf" <EXPONENT>: Factor = "1";

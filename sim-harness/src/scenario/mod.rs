@@ -1,10 +1,13 @@
 //! What to simulate: settings as the user gave them, and the checked [`Setup`] that they make.
 
 mod arrivals;
+mod changes;
 mod file;
 mod files;
 mod idle;
 pub(crate) mod keys;
+mod placement;
+mod serving;
 mod setup;
 mod supply;
 pub(crate) mod values;
@@ -12,6 +15,7 @@ pub(crate) mod values;
 use std::collections::BTreeMap;
 
 pub(crate) use arrivals::Arrivals;
+pub(crate) use changes::Change;
 pub(crate) use file::BUILT_IN;
 pub(crate) use files::Files;
 pub(crate) use setup::{Latency, Links, Setup, Turnover};

@@ -7,7 +7,10 @@ use std::sync::Arc;
 use max_cap::cup::CutOff;
 use max_cap::{Demand, Duration, Policy, Rate, ReplicaConfig, Sample, Share};
 
+use super::changes::{Change, Changes};
 use super::keys::{self, MAX_REPLICAS};
+use super::placement::Placement;
+use super::serving::Serving;
 use super::values::{Count, CutOffName, Factor, LatencySource, PolicyName, Selection};
 use super::{Arrivals, Files, Scenario, Supply};
 use crate::error::{Result, require};
@@ -37,7 +40,13 @@ pub(crate) struct Setup {
     pub(crate) extraneous: Share,
     pub(crate) churn: Option<Churn>,
 
+    /// `None` if every replica holds every key.
+    pub(crate) placement: Option<Arc<Placement>>,
+    pub(crate) serving_rules: Serving,
+
     pub(crate) arrivals: Arrivals,
+    pub(crate) settle: Duration,
+    pub(crate) changes: Changes,
     pub(crate) duration: Duration,
     pub(crate) dispatchers: Option<usize>,
     pub(crate) keys: usize,
@@ -105,6 +114,8 @@ pub(crate) struct Sleep {
 impl Setup {
     pub(crate) fn new(scenario: &Scenario, files: &mut Files) -> Result<Self> {
         let mut supply = Supply::new(scenario, files, MAX_REPLICAS)?;
+        let changes = scenario.optional(keys::CHANGES).unwrap_or_default();
+        let placement = place(scenario, &mut supply, &changes)?;
         let (arrivals, duration) = Arrivals::new(scenario, &supply, files)?;
         let serving = supply.capacities.len();
         let churn = churn(scenario, serving)?;
@@ -126,7 +137,11 @@ impl Setup {
             failures: scenario.optional(keys::FAILURES).unwrap_or_default(),
             extraneous: scenario.value(keys::EXTRANEOUS),
             churn,
+            placement,
+            serving_rules: Serving::new(scenario)?,
             arrivals,
+            settle: scenario.value(keys::SETTLE),
+            changes,
             duration,
             dispatchers: scenario.optional(keys::DISPATCHERS).map(|Count(count)| count as usize),
             keys: scenario.value(keys::KEYS).0 as usize,
@@ -156,7 +171,60 @@ impl Setup {
             listed <= serving,
             format!("failures lists {listed} shares, but {serving} replicas serve"),
         )?;
+        require(
+            setup.settle < duration,
+            "settle must be shorter than the run, or nothing is measured",
+        )?;
+        let liars = setup.serving_rules.false_factors;
+        require(
+            liars <= serving,
+            format!("false-factors is {liars}, but {serving} replicas serve"),
+        )?;
+        setup.check_changes()?;
         Ok(setup)
+    }
+
+    fn check_changes(&self) -> Result<()> {
+        let last = self.serving - 1;
+        for (place, &(_, change)) in self.changes.0.iter().enumerate() {
+            let replica = change.replica().unwrap_or(0);
+            require(
+                replica <= last,
+                format!("changes names replica {replica}, but they count from 0 to {last}"),
+            )?;
+            let is_join = |&(_, other): &(Duration, Change)| matches!(other, Change::Join(late) if late == replica);
+            match change {
+                Change::Demand(_) => require(
+                    !matches!(self.arrivals, Arrivals::Trace { .. }),
+                    "changes cannot alter the demand of a file of arrivals",
+                )?,
+                Change::Join(_) => require(
+                    self.churn.is_none() && !self.changes.0[..place].iter().any(is_join),
+                    "in changes, a replica can join only once, and not with churn",
+                )?,
+                Change::Popularity | Change::Capacity(..) => {}
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn has_false_factor(&self, replica: usize) -> bool {
+        let liars = self.serving - self.serving_rules.false_factors..self.serving;
+        self.allocator == PolicyName::Adaptive && liars.contains(&replica)
+    }
+
+    /// Whether each peer keeps what it learns by machine, for all keys together.
+    pub(crate) fn knows_machines(&self) -> bool {
+        let shares_health =
+            self.health && (self.allocator == PolicyName::Adaptive || self.placement.is_some());
+        self.serving_rules.nearness
+            || (shares_health && self.selection == Selection::Random && !self.allocator.is_rival())
+    }
+
+    /// How many replicas hold one key, with the liars.
+    pub(crate) fn holders(&self) -> usize {
+        let copies = self.scenario.optional(keys::COPIES).map(|Count(copies)| copies as usize);
+        copies.unwrap_or(self.serving) + self.liars
     }
 
     pub(crate) fn is_liar(&self, replica: usize) -> bool {
@@ -167,20 +235,50 @@ impl Setup {
     pub(crate) fn expected_requests(&self) -> f64 {
         match &self.arrivals {
             Arrivals::Poisson(demand) | Arrivals::Pareto { demand, .. } => {
-                demand.as_f64() * self.duration.as_secs_f64()
+                demand.as_f64() * self.duration.as_secs_f64() * self.changes.most_demand().0
             }
             Arrivals::Trace { times, .. } => times.len() as f64,
         }
     }
 }
 
+/// Places the keys, and tells the supply what a load of 1 then is.
+fn place(
+    scenario: &Scenario,
+    supply: &mut Supply,
+    changes: &Changes,
+) -> Result<Option<Arc<Placement>>> {
+    let Some(Count(copies)) = scenario.optional(keys::COPIES) else { return Ok(None) };
+    let (keys, replicas) = (scenario.value(keys::KEYS).0 as usize, supply.capacities.len());
+    require(
+        copies as usize <= replicas,
+        format!("copies is {copies}, but {replicas} replicas serve"),
+    )?;
+    let placement = Placement::new(keys, copies as usize, replicas, scenario.value(keys::SEED).0);
+    let orders = [false].into_iter().chain(changes.ever_reverses().then_some(true));
+    let highest = orders.map(|reversed| {
+        placement.highest_demand(&supply.capacities, scenario.value(keys::ZIPF), reversed)
+    });
+    let highest = highest.fold(f64::INFINITY, f64::min);
+    require(
+        highest > 0.0 || scenario.is_given(keys::DEMAND.name),
+        "some key is held only by replicas with no capacity, so no load can be carried; raise copies",
+    )?;
+    supply.highest_demand = Some(highest);
+    Ok(Some(Arc::new(placement)))
+}
+
 fn replica_config(scenario: &Scenario) -> Result<ReplicaConfig> {
-    let planned = scenario.optional(keys::PLANNED_DEMAND);
+    let unit = u64::from(Serving::new(scenario)?.cost_unit());
+    let planned = scenario
+        .optional(keys::PLANNED_DEMAND)
+        .map(|rate| Rate::from_thousandths(rate.as_thousandths() * unit));
     let sample = scenario.optional(keys::SAMPLE).and_then(|Count(k)| NonZeroU16::new(k as u16));
     let mut config = ReplicaConfig::new(match scenario.value(keys::POLICY) {
         PolicyName::Headroom => Policy::Headroom(planned.map_or(Demand::Learned, Demand::Planned)),
         PolicyName::AvailCap | PolicyName::LeastLoad => Policy::AvailCap,
         PolicyName::InvLoad => Policy::InvLoad(sample.map_or(Sample::All, Sample::Of)),
+        PolicyName::Adaptive => Policy::Adaptive,
         _ => Policy::MaxCap,
     });
     config.lifetime = scenario.value(keys::LIFETIME);

@@ -18,6 +18,8 @@ pub(crate) const DEFAULT_LOAD: Factor = Factor(0.8);
 pub(crate) struct Supply {
     /// Those of the replicas that serve at the start.
     pub(crate) capacities: Vec<Rate>,
+    /// The demand of a load of 1, in requests a second, if that is less than the total capacity.
+    pub(super) highest_demand: Option<f64>,
     source: Arc<Vec<Rate>>,
     scale: f64,
     generator: Generator,
@@ -47,7 +49,13 @@ impl Supply {
             return Err(Error::input("no replica has any capacity"));
         }
         let scale = target / sum;
-        Ok(Self { capacities: scaled(&drawn, scale), source, scale, generator })
+        Ok(Self {
+            capacities: scaled(&drawn, scale),
+            highest_demand: None,
+            source,
+            scale,
+            generator,
+        })
     }
 
     /// In requests a second. It may be more than one [`Rate`] holds.
@@ -97,7 +105,7 @@ pub(crate) fn demand(
     default_load: Option<Factor>,
 ) -> Result<Option<Rate>> {
     let of_load = |Factor(load)| {
-        Rate::try_from(load * supply.total())
+        Rate::try_from(load * supply.highest_demand.unwrap_or(supply.total()))
             .map_err(|cause| Error::input(format!("the demand at load {load} is {cause}")))
     };
     let demand = match scenario.optional(keys::DEMAND) {

@@ -211,6 +211,7 @@ pub(crate) enum PolicyName {
     Headroom,
     AvailCap,
     InvLoad,
+    Adaptive,
     Uniform,
     SmoothWrr,
     SmoothWrrRandomStart,
@@ -218,12 +219,38 @@ pub(crate) enum PolicyName {
     TwoChoices,
     LeastLoad,
     Omniscient,
+    PeakEwma,
+    WeightedPeakEwma,
+    Prequal,
+    PrequalSync,
+    Oracle,
 }
 
 impl PolicyName {
     pub(crate) fn is_rival(self) -> bool {
-        !matches!(self, Self::MaxCap | Self::Headroom | Self::AvailCap | Self::InvLoad)
+        !matches!(
+            self,
+            Self::MaxCap | Self::Headroom | Self::AvailCap | Self::InvLoad | Self::Adaptive
+        )
     }
+
+    /// Whether it is a rival that goes by queues or response times.
+    pub(crate) fn watches_queues(self) -> bool {
+        matches!(
+            self,
+            Self::PeakEwma
+                | Self::WeightedPeakEwma
+                | Self::Prequal
+                | Self::PrequalSync
+                | Self::Oracle
+        )
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(crate) enum Service {
+    Fixed,
+    Exponential,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -268,7 +295,7 @@ impl Value for PolicyName {
     }
 }
 
-choices!(Selection, CutOffName, TimeUnit, DateOrder, DecimalMark);
+choices!(Selection, Service, CutOffName, TimeUnit, DateOrder, DecimalMark);
 
 /// Policies to compare, each with a selection if it has its own: `max-cap,max-cap/smooth`.
 #[derive(Clone, Debug)]
