@@ -51,6 +51,7 @@ pub struct ReplicaConfig {
 
 impl ReplicaConfig {
     /// The defaults for peers that use `policy`.
+    #[inline(always)]
     pub const fn new(policy: Policy) -> Self {
         Self {
             policy,
@@ -105,8 +106,9 @@ pub struct Replica<Id> {
     meter: LoadMeter,
     bucket: TokenBucket,
     learner: CapacityLearner,
-    /// Reached through a pointer, so that only a program that names Adaptive links its floats.
-    steering: Option<(Steering, Step)>,
+    steering: Option<Steering>,
+    /// A pointer, so that only a program that names Adaptive links steering and its floats.
+    step: fn(&mut Steering, Rate, Instant) -> bool,
     version: Version,
     /// The last update that every key needs, and the steering factor in it.
     last_for_all: Version,
@@ -119,11 +121,10 @@ pub struct Replica<Id> {
     report_at: Instant,
 }
 
-type Step = fn(&mut Steering, Rate, Instant) -> bool;
-
 impl<Id: Copy> Replica<Id> {
     /// A replica whose birth is due at once. One draw from `rng` puts its reports out of phase
     /// with those of other replicas.
+    // Inlined, so that the compiler sees the policy and links steering only for Adaptive.
     #[inline(always)]
     pub fn new(
         id: Id,
@@ -132,6 +133,7 @@ impl<Id: Copy> Replica<Id> {
         now: Instant,
         rng: &mut (impl Rng + ?Sized),
     ) -> Self {
+        let steers = matches!(config.policy, Policy::Adaptive);
         let phase = rng.next_u32().to_be_bytes()[0];
         let (window, report_at) = match config.reporting() {
             Some((window, period)) => (window, now + window + period.in_256ths(phase)),
@@ -145,10 +147,8 @@ impl<Id: Copy> Replica<Id> {
             meter: LoadMeter::new(window, now),
             bucket: TokenBucket::full(now),
             learner: CapacityLearner::new(now),
-            steering: match config.policy {
-                Policy::Adaptive => Some((Steering::new(now, phase), Steering::step)),
-                _ => None,
-            },
+            steering: steers.then(|| Steering::new(now, phase)),
+            step: if steers { Steering::step } else { |_, _, _| false },
             version: Version::new(config.epoch, 0),
             last_for_all: Version::new(config.epoch, 0),
             factor_for_all: None,
@@ -205,7 +205,7 @@ impl<Id: Copy> Replica<Id> {
     /// Like [`record`](Self::record), for requests of unequal cost.
     pub fn record_cost(&mut self, cost: Cost, now: Instant) {
         self.meter.record(cost, now);
-        if let Some((steering, _)) = &mut self.steering {
+        if let Some(steering) = &mut self.steering {
             steering.record(cost);
         }
     }
@@ -259,7 +259,7 @@ impl<Id: Copy> Replica<Id> {
     /// When to call [`poll_update`](Self::poll_update). Ask again after changing the capacity or
     /// extraneous load. Under Adaptive, there is not always an update then.
     pub fn next_deadline(&self) -> Instant {
-        let step_at = self.steering.as_ref().map_or(Instant::MAX, |(steering, _)| steering.step_at);
+        let step_at = self.steering.as_ref().map_or(Instant::MAX, |steering| steering.step_at);
         self.next_update().min(step_at)
     }
 
@@ -285,8 +285,8 @@ impl<Id: Copy> Replica<Id> {
             return None;
         }
         let capacity = self.honored_capacity();
-        let steering = self.steering.as_mut().filter(|(steering, _)| steering.step_at <= now);
-        let has_steered = steering.is_some_and(|(steering, step)| step(steering, capacity, now));
+        let steering = self.steering.as_mut().filter(|steering| steering.step_at <= now);
+        let has_steered = steering.is_some_and(|steering| (self.step)(steering, capacity, now));
         if !has_steered && now < self.next_update() {
             return None;
         }
@@ -296,7 +296,7 @@ impl<Id: Copy> Replica<Id> {
             let late = (now - self.report_at).as_micros().checked_rem(period.as_micros());
             self.report_at = now + (period - Duration::from_micros(late.unwrap_or_default()));
         }
-        let factor = self.steering.as_mut().map(|(steering, _)| steering.announce(now));
+        let factor = self.steering.as_mut().map(|steering| steering.announce(now));
         let load =
             factor.map(Factor::to_load).or_else(|| reporting.and_then(|_| self.meter.load(now)));
         self.version = self.version.next();

@@ -78,9 +78,9 @@ impl Steering {
             self.unit = self.squares as f32 / self.cost as f32;
         }
         // From here on, all is in requests of that cost, whose count varies by its square root.
-        let capacity = capacity.as_f64() as f32 / self.unit;
+        let capacity = capacity.as_thousandths() as f32 / 1e3 / self.unit;
         let (aim, span) = (self.aim(capacity), now - self.began);
-        let (wanted, got) = (aim * span.as_secs_f64() as f32, self.cost as f32 / self.unit);
+        let (wanted, got) = (aim * span.as_micros() as f32 / 1e6, self.cost as f32 / self.unit);
         let is_chance = (got - wanted).abs() < 2.0 * libm::sqrtf(wanted + 1.0);
         if is_chance && span < LONGEST_PERIOD {
             return false;

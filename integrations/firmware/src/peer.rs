@@ -10,7 +10,7 @@ pub type Address = u8;
 /// Names a service.
 pub type Key = u32;
 
-const KEYS: usize = 2;
+const KEYS: usize = 1;
 const REPLICAS: usize = 4;
 const NEIGHBOURS: usize = 2;
 const POLICY: Policy = Policy::MaxCap;

@@ -43,11 +43,10 @@ fn run(args: &RunArgs) -> Result<()> {
     let mut job = Job::new(&scenario, &mut files)?;
     let output = checked(&args.output)?;
     job.keeps_timeline = output.is_some();
-    let mut notes = [files.notes, job.setup.idle_settings()].concat();
+    let notes = [files.notes, job.setup.idle_settings()].concat();
     notes.iter().for_each(|note| tell("note", note));
 
     let run = run_all(&[job], None)?.remove(0);
-    notes.extend(report::crowding(&run.results).inspect(|note| tell("note", note)));
     let text =
         if args.output.json { run.results.to_json() } else { shown(&report::tables(&run.results)) };
     deliver(&text, output, || Ok(report::document(&scenario, &run, &notes)))
@@ -56,9 +55,6 @@ fn run(args: &RunArgs) -> Result<()> {
 fn compare(args: &CompareArgs) -> Result<()> {
     let output = checked(&args.output)?;
     let results = if args.merge.is_empty() { sweep(args)? } else { merge(args)? };
-    if let Some(note) = results.results().find_map(report::crowding) {
-        tell("note", &note);
-    }
     if args.shard.is_some() {
         return print(&to_json(&results));
     }
@@ -66,7 +62,7 @@ fn compare(args: &CompareArgs) -> Result<()> {
     let text = if args.output.json {
         to_json(&results)
     } else {
-        captioned(&summary.legend(), &[summary.table()])
+        captioned(&summary.legend(), &summary.tables())
     };
     deliver(&text, output, || summary.document())
 }

@@ -1,14 +1,16 @@
 //! A sweep's means and confidence intervals, as a table and as figures.
 
+use std::slice::SliceIndex;
+
 use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::statistics::Statistics;
 
 use super::sweep::{SweepResults, SweepRun};
 use crate::document::{Attachment, Block, Document, Mark, Scale, Table};
 use crate::error::Result;
-use crate::metrics::{Results, to_json};
+use crate::metrics::{Results, share, to_json};
 use crate::report::charts::{self, axis, panel, series};
-use crate::report::{classes, figure, measures, section};
+use crate::report::{classes, figure, measures, responses, section};
 
 struct Measure {
     /// In file names and CSV headers.
@@ -17,13 +19,29 @@ struct Measure {
     of: fn(&Results) -> f64,
 }
 
-const MEASURES: [Measure; 6] = [
+/// The first so many measures are of load, and the rest of response time. Each kind has a table.
+const OF_LOAD: usize = 6;
+
+const MEASURES: [Measure; 11] = [
     Measure { name: "overloaded", label: "overloaded (%)", of: |r| 100.0 * r.overloaded_share },
     Measure { name: "worst-class", label: "worst class (%)", of: |r| 100.0 * worst_class(r) },
     Measure { name: "excess", label: "excess (%)", of: |r| 100.0 * r.excess_share },
     Measure { name: "lost", label: "lost (%)", of: |r| 100.0 * r.lost_share() },
     Measure { name: "updates", label: "updates", of: |r| r.update_messages as f64 },
     Measure { name: "query-hops", label: "query wait (hops)", of: |r| r.mean_query_hops },
+    Measure { name: "mean-time", label: "mean (ms)", of: |r| r.response_time.mean_ms },
+    Measure { name: "p99-time", label: "p99 (ms)", of: |r| r.response_time.p99_ms },
+    Measure { name: "failed", label: "failed (%)", of: |r| 100.0 * r.failed_share() },
+    Measure {
+        name: "hottest",
+        label: "hottest (%)",
+        of: |r| r.hottest().map_or(0.0, |(_, one)| 100.0 * one.utilization),
+    },
+    Measure {
+        name: "load-probes",
+        label: "probes a request",
+        of: |r| share(r.load_probes as f64, r.requests as f64),
+    },
 ];
 
 fn worst_class(results: &Results) -> f64 {
@@ -70,6 +88,21 @@ impl Row<'_> {
         self.runs[0].case.value.as_deref()
     }
 
+    fn cells(
+        &self,
+        measures: impl SliceIndex<[Estimate], Output = [Estimate]>,
+    ) -> impl Iterator<Item = String> {
+        self.estimates[measures].iter().map(|estimate| estimate.text())
+    }
+
+    /// The hottest replica of all the runs.
+    fn hottest(&self) -> String {
+        let each = self.runs.iter().filter_map(|run| Some((run.case.seed, run.results.hottest()?)));
+        let hottest =
+            each.max_by(|(_, (_, a)), (_, (_, b))| a.utilization.total_cmp(&b.utilization));
+        hottest.map_or(String::new(), |(seed, (index, _))| format!("{index}, in seed {seed}"))
+    }
+
     fn labels(&self) -> impl Iterator<Item = String> {
         self.value().into_iter().chain([self.policy()]).map(String::from)
     }
@@ -103,11 +136,29 @@ impl<'a> Summary<'a> {
         format!("{seeds} The worst class is the most overloaded class of capacity in each run.")
     }
 
-    pub(crate) fn table(&self) -> Table {
-        let columns = MEASURES.iter().map(|measure| measure.label.into());
-        let rows =
-            self.rows.iter().map(|row| row.labels().chain(row.estimates.map(Estimate::text)));
-        self.tabulate("comparison", columns, rows)
+    pub(crate) fn tables(&self) -> [Table; 2] {
+        let columns = MEASURES[..OF_LOAD].iter().map(|measure| measure.label.into());
+        let rows = self.rows.iter().map(|row| row.labels().chain(row.cells(..OF_LOAD)));
+        let of_load = self.tabulate("comparison", columns, rows);
+
+        let labels = MEASURES[OF_LOAD..].iter().map(|measure| measure.label);
+        let columns = labels.chain(["hottest replica"]).map(String::from);
+        let rows = self
+            .rows
+            .iter()
+            .map(|row| row.labels().chain(row.cells(OF_LOAD..)).chain([row.hottest()]));
+        [of_load, self.tabulate("response-time", columns, rows)]
+    }
+
+    /// A panel for each value of the varied setting, with a line for each policy.
+    fn response_figures(&self) -> [Block; 2] {
+        let line = |row: &Row<'a>| {
+            (row.runs[0].case.policy.as_str(), row.runs.iter().map(|run| &run.results).collect())
+        };
+        let alike = self.rows.chunk_by(|a, b| a.value() == b.value());
+        let panels = alike
+            .map(|rows| (rows[0].value().unwrap_or_default(), rows.iter().map(line).collect()));
+        responses::figures(&panels.collect::<Vec<_>>())
     }
 
     pub(crate) fn document(&self) -> Result<Document> {
@@ -117,7 +168,11 @@ impl<'a> Summary<'a> {
             title: "A comparison".into(),
             notice: None,
             sections: vec![
-                section("Summary", [Block::Text(self.legend()), Block::Table(self.table())]),
+                section(
+                    "Summary",
+                    [Block::Text(self.legend())].into_iter().chain(self.tables().map(Block::Table)),
+                ),
+                section("Response time", self.response_figures()),
                 section("Figures", (0..MEASURES.len()).map(|measure| self.figure(measure))),
                 section("Scenario", [Block::Code(scenario.clone())]),
                 measures(),

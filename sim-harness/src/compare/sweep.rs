@@ -200,10 +200,6 @@ impl SweepResults {
         Ok(whole)
     }
 
-    pub(crate) fn results(&self) -> impl Iterator<Item = &Results> {
-        self.runs.iter().map(|run| &run.results)
-    }
-
     pub(super) fn scenario(&self) -> Result<Scenario> {
         self.settings
             .iter()

@@ -4,7 +4,7 @@ use hdrhistogram::Histogram;
 use max_cap::{Duration, Instant};
 
 /// The most points in the figure of response time over a run.
-const INTERVALS: u64 = 360;
+const INTERVALS: u64 = 120;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Responses {
@@ -53,11 +53,11 @@ impl Responses {
         (if is_timeout { self.timeout.as_micros() } else { micros }) as f64 / 1e3
     }
 
-    /// The start of each interval in seconds, and its mean response time in milliseconds.
+    /// The start of each interval that had requests, in seconds, and its mean in milliseconds.
     pub(crate) fn over_time(&self) -> Vec<(f64, f64)> {
         let point = |(index, &(sum, count)): (usize, &(f64, u32))| {
             (index as f64 * self.interval.as_secs_f64(), 1e3 * sum / f64::from(count))
         };
-        self.over_time.iter().enumerate().map(point).collect()
+        self.over_time.iter().enumerate().filter(|(_, (_, count))| *count > 0).map(point).collect()
     }
 }

@@ -35,8 +35,6 @@ pub(crate) struct Run {
     pub(crate) promised: Rate,
     /// Empty unless the job kept it.
     pub(crate) timeline: Timeline,
-    /// Seconds into the run, and the mean response time then in milliseconds.
-    pub(crate) response_times: Vec<(f64, f64)>,
 }
 
 impl Job {
@@ -58,14 +56,8 @@ impl Job {
         };
         let totals = stacker::grow(STACK, || engine::run(setup, outsider, &mut watched));
         watched.show(Duration::MAX);
-        let response_times = totals.responses.over_time();
         let results = Results::new(setup, totals, &watched.recorder.finish(setup.duration));
-        Run {
-            results,
-            promised: setup.capacities[..setup.serving].iter().copied().sum(),
-            timeline,
-            response_times,
-        }
+        Run { results, promised: setup.capacities[..setup.serving].iter().copied().sum(), timeline }
     }
 
     fn one_percent(&self) -> u64 {

@@ -85,6 +85,8 @@ pub struct ResponseTime {
     pub p99_ms: f64,
     /// The distribution: fractions of the requests, each with the milliseconds that they are within.
     pub quantiles: Vec<(f64, f64)>,
+    /// Seconds into the run, each with the mean from then to the next, settled or not.
+    pub over_time: Vec<(f64, f64)>,
 }
 
 /// The measures of one replica.
@@ -139,6 +141,7 @@ impl Results {
                 quantiles: FRACTIONS
                     .map(|fraction| (fraction, totals.responses.quantile_ms(fraction)))
                     .into(),
+                over_time: totals.responses.over_time(),
             },
             load_probes: totals.load_probes,
             overloaded_share: per_request(sum(|tally| tally.overloaded)),
@@ -180,6 +183,11 @@ impl Results {
             .enumerate()
             .rev()
             .max_by(|(_, a), (_, b)| a.utilization.total_cmp(&b.utilization))
+    }
+
+    /// Those that were lost or timed out.
+    pub(crate) fn failed_share(&self) -> f64 {
+        share((self.lost + self.timed_out) as f64, self.requests as f64)
     }
 
     pub(crate) fn lost_share(&self) -> f64 {

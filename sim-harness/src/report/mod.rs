@@ -2,10 +2,11 @@
 
 pub(crate) mod charts;
 mod classes;
+pub(crate) mod responses;
 mod single;
 
 pub(crate) use classes::classes;
-pub(crate) use single::{crowding, document, tables};
+pub(crate) use single::{document, tables};
 
 use crate::document::{Block, Section, Table};
 
@@ -49,6 +50,10 @@ The overloaded share is the share of requests that arrive while their replica is
 earlier arrivals since the start of the previous whole second, over the time since then, exceed \
 its capacity. The excess share is the arrivals beyond capacity, summed over whole seconds, as a \
 share of all requests: what a strict replica would drop. A request is lost if no replica served it.
+
+Response time runs from a request's first attempt to its answer: round trips, queues, service, \
+probes and retries, but not the wait for CUP. A request has failed if it was lost or timed out, and \
+then counts as the timeout. The hottest replica has the highest utilization over the measured time.
 
 The paper gives neither its window for \"overloaded\" nor its hop delay. This window and the \
 default of 50 ms a hop are our choices, picked among several because they come closest to its \

@@ -1,6 +1,6 @@
 //! The report of one run.
 
-use super::{charts, classes, figure, measures, percent, section, table};
+use super::{charts, classes, figure, measures, percent, responses, section, table};
 use crate::document::{Attachment, Block, Document, Table};
 use crate::metrics::{Results, Run};
 use crate::scenario::{Scenario, keys};
@@ -9,9 +9,18 @@ use crate::scenario::{Scenario, keys};
 pub(crate) fn tables(results: &Results) -> [Table; 2] {
     let optional =
         |name: &str, count: u64| (count > 0).then(|| (name.to_owned(), count.to_string()));
+    let time = &results.response_time;
+    let hottest = results.hottest().map_or(String::new(), |(index, replica)| {
+        format!("{index}, of capacity {}, at {} %", replica.capacity, percent(replica.utilization))
+    });
     let always = [
         ("requests", results.requests.to_string()),
         ("lost", results.lost.to_string()),
+        ("timed out", results.timed_out.to_string()),
+        ("mean response time (ms)", figure(time.mean_ms)),
+        ("median response time (ms)", figure(time.p50_ms)),
+        ("p99 response time (ms)", figure(time.p99_ms)),
+        ("hottest replica", hottest),
         ("overloaded share (%)", percent(results.overloaded_share)),
         ("excess share (%)", percent(results.excess_share)),
         ("update messages", results.update_messages.to_string()),
@@ -25,6 +34,7 @@ pub(crate) fn tables(results: &Results) -> [Table; 2] {
         optional("retries", results.retries),
         optional("ejections", results.ejections),
         optional("probes", results.probes),
+        optional("probes of queues", results.load_probes),
         optional("bytes on the wire", results.bytes.unwrap_or(0)),
     ];
     let totals = always.map(|(name, value)| (name.to_owned(), value));
@@ -43,15 +53,6 @@ pub(crate) fn tables(results: &Results) -> [Table; 2] {
     [table("summary", ["measure", "value"], totals), table("classes", columns, by_class)]
 }
 
-/// A warning, if the run says more about the size of the nodes than about the policy.
-pub(crate) fn crowding(results: &Results) -> Option<String> {
-    let refusals = results.counters.get("keys_full")?;
-    Some(format!(
-        "full key tables turned away {refusals} requests and messages, so requests may be lost \
-         whatever the policy; try fewer keys or more nodes"
-    ))
-}
-
 /// `notes` say how files were read, and which settings had no effect.
 pub(crate) fn document(scenario: &Scenario, run: &Run, notes: &[String]) -> Document {
     let (results, policy) = (&run.results, scenario.text(keys::POLICY.name).unwrap_or_default());
@@ -61,6 +62,7 @@ pub(crate) fn document(scenario: &Scenario, run: &Run, notes: &[String]) -> Docu
         charts::scatter(["utilization", "Utilization over time", caption], &runs),
         charts::bars("replicas", "Overloaded share by replica", &runs),
     ];
+    figures.extend(responses::figures(&[("", vec![(policy, vec![results])])]));
     figures.extend(charts::traces("replicas", &runs));
 
     let counters = results.counters.iter().map(|(name, count)| [name.clone(), count.to_string()]);
@@ -98,10 +100,18 @@ fn replicas(results: &Results) -> Table {
             percent(replica.utilization),
             percent(replica.overloaded_share),
             percent(replica.excess_share),
+            replica.updates.to_string(),
         ]
     });
-    let columns =
-        ["replica", "capacity", "requests", "utilization (%)", "overloaded (%)", "excess (%)"];
+    let columns = [
+        "replica",
+        "capacity",
+        "requests",
+        "utilization (%)",
+        "overloaded (%)",
+        "excess (%)",
+        "updates",
+    ];
     table("replicas", columns, rows)
 }
 

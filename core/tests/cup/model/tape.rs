@@ -45,7 +45,8 @@ impl Tape<'_> {
 
     pub(crate) fn policy(&mut self) -> Policy {
         match self.below(8) {
-            0..3 => Policy::MaxCap,
+            0..2 => Policy::MaxCap,
+            2 => Policy::Adaptive,
             3 => Policy::AvailCap,
             4 => Policy::InvLoad(Sample::All),
             5 => Policy::InvLoad(Sample::Of(self.one_of(&[1, 2, u16::MAX]).try_into().unwrap())),

@@ -4,7 +4,10 @@
 use core::hint::black_box;
 
 use max_cap::cup::{ByCup, Hop};
-use max_cap::{Balancer, ByCaller, HealthModel, Instant, NoHealth, Replica};
+use max_cap::{
+    Balancer, ByCaller, HealthModel, Instant, Machines, NoHealth, Policy, Rate, Replica,
+    ReplicaConfig,
+};
 
 use crate::{Generator, Peer, REPLICAS};
 
@@ -44,10 +47,10 @@ pub fn node<H: HealthModel>() {
     picks::<H, ByCup>();
 }
 
-/// Every call that a server makes.
+/// Every call that a server makes under Max-Cap.
 pub fn replica() {
     link! {
-        Replica::<u32>::new: (_, _, _, _, &'static mut Generator),
+        new_replica: (_, _, _, _),
         Replica::<u32>::set_capacity: (_, _, _),
         Replica::<u32>::set_extraneous_load: (_, _, _),
         Replica::<u32>::admit: (_, _),
@@ -57,14 +60,29 @@ pub fn replica() {
     }
 }
 
-/// Smooth and keyed picks, and learning from outcomes.
+fn new_replica(id: u32, capacity: Rate, now: Instant, rng: &mut Generator) -> Replica<u32> {
+    Replica::new(id, capacity, ReplicaConfig::new(Policy::MaxCap), now, rng)
+}
+
+type Cache = max_cap::cup::Cache<u32, REPLICAS, max_cap::Health>;
+type Known = Machines<u32, REPLICAS>;
+
+/// Smooth and keyed picks, learning from outcomes, and the four parts of Adaptive.
 pub fn extras() {
-    type Cache = max_cap::cup::Cache<u32, REPLICAS, max_cap::Health>;
     link! {
+        Replica::<u32>::new: (_, _, _, _, &'static mut Generator),
+        Replica::<u32>::learn_capacity: (_, _, _, _),
+        Replica::<u32>::admit_behind: (_, _, _, _, _),
+        pick_near: (_, _, _, _),
+        Known::report_round_trip: (_, _, _),
         Cache::pick_smooth: (_, _, &'static mut Generator),
         Cache::pick_keyed: (_, _, &'static u32),
         Cache::report: (_, _, _, _),
     }
+}
+
+fn pick_near(known: &mut Known, key: &mut Cache, now: Instant, rng: &mut Generator) -> Option<u32> {
+    known.pick(key, now, rng, |_| true)
 }
 
 fn picks<H: HealthModel, Feed>() {
