@@ -1,5 +1,6 @@
 //! Ours beside the peers. After criterion's own output comes a table of this run's ratios.
 
+mod keys;
 mod picking;
 mod protocol;
 mod ratios;
@@ -21,6 +22,7 @@ fn main() {
         .configure_from_args();
     picking::bench(&mut criterion);
     protocol::bench(&mut criterion);
+    keys::bench(&mut criterion);
     simulator::bench(&mut criterion);
     ratios::print(&folder, began);
 }

@@ -44,6 +44,21 @@ fn births_and_deletes_cross_any_order_of_releases_at_once_for_hours() {
 }
 
 #[test]
+fn a_steering_factor_crosses_released_relays_unchanged() {
+    let mut net = chain(Config::new(Policy::Adaptive), 4, 0b0111);
+    net.serve(2, 10, 100);
+    let mut loads = std::collections::BTreeSet::new();
+    // An idle machine keeps raising its factor.
+    for _ in 0..12 {
+        net.keep_asking(&[3], net.now + secs(10));
+        let load = net.contracts(3, KEY)[&10].load().unwrap();
+        assert_eq!(Some(load), net.contracts(2, KEY)[&10].load());
+        loads.insert(load);
+    }
+    assert!(loads.len() >= 4 && loads.last() == Some(&max_cap::Rate::MAX), "{loads:?}");
+}
+
+#[test]
 fn a_released_child_is_served_by_an_island_but_never_told_that_it_is_empty() {
     let mut net = chain(CONFIG, 3, 0b100);
     net.set_asleep(0, true);

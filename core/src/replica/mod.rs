@@ -256,8 +256,8 @@ impl<Id: Copy> Replica<Id> {
         if wait <= patience { Ok(()) } else { Err(Busy { retry_after: Some(wait - patience) }) }
     }
 
-    /// When to call [`poll_update`](Self::poll_update). Ask again after changing the capacity or
-    /// extraneous load. Under Adaptive, there is not always an update then.
+    /// When to call [`poll_update`](Self::poll_update). Ask again after changing or learning the
+    /// capacity, or changing the extraneous load. Under Adaptive, there is not always an update then.
     pub fn next_deadline(&self) -> Instant {
         let step_at = self.steering.as_ref().map_or(Instant::MAX, |steering| steering.step_at);
         self.next_update().min(step_at)

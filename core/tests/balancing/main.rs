@@ -1,8 +1,10 @@
 //! Choosing and serving, with no protocol between them.
 
+mod adaptive;
 mod contracts;
 mod fairness;
 mod health;
+mod machines;
 mod never_worse;
 mod outages;
 mod policies;

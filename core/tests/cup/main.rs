@@ -5,6 +5,7 @@ mod backlog;
 mod churn;
 mod cut_off;
 mod displacement;
+mod growing;
 mod islands;
 mod loss;
 mod model;

@@ -34,6 +34,11 @@
 #define MAX_CAP_NEIGHBOURS 8
 #endif
 
+// The machines that a `max_cap_machines` remembers.
+#ifndef MAX_CAP_MACHINES
+#define MAX_CAP_MACHINES 32
+#endif
+
 // As a `push_depth`, lets updates travel any distance.
 #define MAX_CAP_ANY_DEPTH 65535
 
@@ -41,7 +46,10 @@
 #define MAX_CAP_BALANCER_WORDS (36 + (21 * MAX_CAP_REPLICAS))
 
 // The 64-bit words in a `max_cap_replica`. Later versions may need more.
-#define MAX_CAP_REPLICA_WORDS 40
+#define MAX_CAP_REPLICA_WORDS 52
+
+// The 64-bit words in a `max_cap_machines`. Later versions may need more.
+#define MAX_CAP_MACHINES_WORDS (36 + (24 * MAX_CAP_MACHINES))
 
 // The 64-bit words in a `max_cap_node`. Later versions may need more.
 #define MAX_CAP_NODE_WORDS (152 + (MAX_CAP_KEYS * ((68 + (24 * MAX_CAP_REPLICAS)) + (2 * MAX_CAP_NEIGHBOURS))))
@@ -259,16 +267,21 @@ typedef struct {
   uint64_t reserved[4];
 } max_cap_node_config;
 
+// What a peer has learned of machines under all its keys: their health and their round trips.
+typedef struct {
+  uint64_t opaque[MAX_CAP_MACHINES_WORDS];
+} max_cap_machines;
+
 // One peer's CUP state machine, with a balancer for each key.
 typedef struct {
   uint64_t opaque[MAX_CAP_NODE_WORDS];
 } max_cap_node;
 
-// One of `MAX_CAP_HOP_*`.
-typedef uint32_t max_cap_hop;
-
 // Names what replicas serve.
 typedef uint64_t max_cap_key;
+
+// One of `MAX_CAP_HOP_*`.
+typedef uint32_t max_cap_hop;
 
 // Your routing: the next step towards the authority of `key`. From every peer, the steps should
 // end at the same one. It must return, with no `longjmp` and no exception; under an operating
@@ -298,7 +311,7 @@ typedef struct {
   uint32_t count;
 } max_cap_counter;
 
-// The serving side for one key: when to issue a contract, and whether to take a request.
+// The serving side of a machine: when to issue a contract, and whether to take a request.
 typedef struct {
   uint64_t opaque[MAX_CAP_REPLICA_WORDS];
 } max_cap_replica;
@@ -313,6 +326,12 @@ typedef struct {
 typedef struct {
   uint64_t opaque[4];
 } max_cap_retry_budget;
+
+// What a machine keeps for each key that it serves with one `max_cap_replica`. Every key needs the
+// machine's refreshes, but a new steering factor goes only to those in demand.
+typedef struct {
+  uint64_t opaque[4];
+} max_cap_served_key;
 
 // It was served.
 #define MAX_CAP_OUTCOME_SUCCESS 1
@@ -334,6 +353,9 @@ typedef struct {
 
 // In inverse proportion to reported load. It overloads small replicas.
 #define MAX_CAP_POLICY_INV_LOAD 3
+
+// Like Max-Cap, but each replica steers its own weight until its arrivals suit its capacity.
+#define MAX_CAP_POLICY_ADAPTIVE 4
 
 // Any query within the last two popularity intervals.
 #define MAX_CAP_CUT_OFF_SECOND_CHANCE 0
@@ -484,6 +506,46 @@ max_cap_status max_cap_node_config_set_max_back_off(max_cap_node_config *config,
 // the others, a larger newcomer displaces the smallest. The default is 0.
 max_cap_status max_cap_node_config_set_incumbent_slots(max_cap_node_config *config, uint16_t slots);
 
+// Makes an empty table, which ejects machines as `config` says. `size` is `sizeof *machines`.
+// When it is full, it forgets the machine that it picked longest ago.
+max_cap_status max_cap_machines_init(max_cap_machines *machines,
+                                     size_t size,
+                                     const max_cap_balancer_config *config);
+
+// Like `max_cap_balancer_pick`, but it keeps away from machines that have failed under any key,
+// and prefers near ones if you report round trips. This takes linear time, with floats.
+max_cap_status max_cap_machines_pick(max_cap_machines *machines,
+                                     max_cap_balancer *balancer,
+                                     const max_cap_id *except,
+                                     size_t except_len,
+                                     max_cap_instant now,
+                                     max_cap_id *replica);
+
+// The same, among the replicas of `key` that a node knows.
+max_cap_status max_cap_machines_pick_for_key(max_cap_machines *machines,
+                                             max_cap_node *node,
+                                             max_cap_key key,
+                                             const max_cap_id *except,
+                                             size_t except_len,
+                                             max_cap_instant now,
+                                             max_cap_id *replica);
+
+// Learns how a request to a machine went, whatever its key. Report every request, once.
+max_cap_status max_cap_machines_report(max_cap_machines *machines,
+                                       max_cap_id replica,
+                                       max_cap_outcome outcome,
+                                       max_cap_instant now);
+
+// Learns how long a machine took to answer, whether it served the request or was busy. Use this
+// with Adaptive: under another policy, it swamps the well-placed machines.
+max_cap_status max_cap_machines_report_round_trip(max_cap_machines *machines,
+                                                  max_cap_id replica,
+                                                  max_cap_duration took);
+
+// How often this peer has ejected and probed machines.
+max_cap_status max_cap_machines_counters(max_cap_machines *machines,
+                                         max_cap_health_counters *counters);
+
 // Makes a node that knows no key yet. `size` is `sizeof *node`, and `seed` differs from peer to
 // peer. The node keeps `next_hop` and `context`, which may be null.
 //
@@ -618,7 +680,26 @@ max_cap_status max_cap_replica_admit_cost(max_cap_replica *replica,
                                           max_cap_instant now,
                                           max_cap_duration *wait);
 
-// When an update is next due. Ask again after changing the capacity or the extraneous load.
+// In place of `max_cap_replica_admit`: counts a request, and gives `BUSY` at once if the work
+// `ahead` of it in your queue would keep it waiting for longer than `patience`.
+//
+// Set `patience` to what a retry elsewhere costs, such as 150 ms, or for a last try to the timeout.
+max_cap_status max_cap_replica_admit_behind(max_cap_replica *replica,
+                                            max_cap_cost ahead,
+                                            max_cap_cost cost,
+                                            max_cap_duration patience,
+                                            max_cap_instant now,
+                                            max_cap_duration *wait);
+
+// Corrects the capacity by how long a served request had the machine to itself: not its wait in a
+// queue, and with several workers, its time over their number.
+max_cap_status max_cap_replica_learn_capacity(max_cap_replica *replica,
+                                              max_cap_cost cost,
+                                              max_cap_duration took,
+                                              max_cap_instant now);
+
+// When an update is next due. Ask again after changing or learning the capacity, or changing the
+// extraneous load. Under Adaptive, there is not always an update then.
 max_cap_status max_cap_replica_next_deadline(max_cap_replica *replica, max_cap_instant *deadline);
 
 // The update that is due, or `NONE`. Hand it to `max_cap_node_publish` or
@@ -644,6 +725,19 @@ max_cap_status max_cap_retry_budget_report(max_cap_retry_budget *budget, max_cap
 // Gives `OK` if the attempt that was just reported may be retried, which is while more than half
 // of the tokens are left, or else `NONE`.
 max_cap_status max_cap_retry_budget_allows_retry(max_cap_retry_budget *budget);
+
+// Makes a key for which nothing has been published yet. `size` is `sizeof *key`.
+max_cap_status max_cap_served_key_init(max_cap_served_key *key, size_t size);
+
+// Counts a request for the key.
+max_cap_status max_cap_served_key_record(max_cap_served_key *key);
+
+// The replica's latest update if it should now be published for `key`, or else `NONE`. Ask for
+// every key after `max_cap_replica_poll_update` gave one, and for one key after a request for it.
+max_cap_status max_cap_replica_update_for(max_cap_replica *replica,
+                                          max_cap_served_key *key,
+                                          max_cap_instant now,
+                                          max_cap_update *update);
 
 // A few words on a status, for a log. The string is static, and never null.
 const char *max_cap_status_text(int32_t status);

@@ -50,8 +50,8 @@ impl From<&HealthCounters> for max_cap_health_counters {
 pub(crate) type Generator = Xoshiro128PlusPlus;
 
 pub(crate) struct Picker {
-    replicas: Balancer<max_cap_id, MAX_CAP_REPLICAS, Health>,
-    rng: Generator,
+    pub(crate) replicas: Balancer<max_cap_id, MAX_CAP_REPLICAS, Health>,
+    pub(crate) rng: Generator,
 }
 
 impl Memory for max_cap_balancer {

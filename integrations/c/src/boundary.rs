@@ -64,26 +64,33 @@ pub(crate) unsafe fn init<M: Memory>(
     Ok(())
 }
 
-/// Lends the object to `call`.
+/// Lends the object to `call`, and gives the status for C.
 pub(crate) unsafe fn with<M: Memory>(
     memory: *mut M,
     call: impl FnOnce(&mut M::Object) -> Result,
 ) -> Status {
-    Status::of(|| {
-        let place = tagged(memory)?;
-        // SAFETY: only `init` writes this tag, and it is gone while the object is lent. The loan
-        // does not cover the tag, which a call from a callback reads.
-        unsafe {
-            match (*place).tag {
-                tag if tag == M::TAG => (*place).tag = IN_USE,
-                IN_USE => return Err(Status::InUse),
-                _ => return Err(Status::Uninitialized),
-            }
-            let result = call(&mut (*place).object);
-            (*place).tag = M::TAG;
-            result
+    // SAFETY: the caller's contract is the same.
+    Status::of(|| unsafe { lend(memory, call) })
+}
+
+/// Lends the object to `call`.
+pub(crate) unsafe fn lend<M: Memory>(
+    memory: *mut M,
+    call: impl FnOnce(&mut M::Object) -> Result,
+) -> Result {
+    let place = tagged(memory)?;
+    // SAFETY: only `init` writes this tag, and it is gone while the object is lent. The loan
+    // does not cover the tag, which a call from a callback reads.
+    unsafe {
+        match (*place).tag {
+            tag if tag == M::TAG => (*place).tag = IN_USE,
+            IN_USE => return Err(Status::InUse),
+            _ => return Err(Status::Uninitialized),
         }
-    })
+        let result = call(&mut (*place).object);
+        (*place).tag = M::TAG;
+        result
+    }
 }
 
 /// Like [`with`], but success ends the object.

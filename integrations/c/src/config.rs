@@ -22,6 +22,8 @@ pub const MAX_CAP_POLICY_HEADROOM: max_cap_policy_kind = 1;
 pub const MAX_CAP_POLICY_AVAIL_CAP: max_cap_policy_kind = 2;
 /// In inverse proportion to reported load. It overloads small replicas.
 pub const MAX_CAP_POLICY_INV_LOAD: max_cap_policy_kind = 3;
+/// Like Max-Cap, but each replica steers its own weight until its arrivals suit its capacity.
+pub const MAX_CAP_POLICY_ADAPTIVE: max_cap_policy_kind = 4;
 
 /// How contracts become shares of the requests. All zero is Max-Cap.
 #[repr(C)]
@@ -211,6 +213,7 @@ impl TryFrom<max_cap_policy> for Policy {
             (MAX_CAP_POLICY_HEADROOM, None, Rate::ZERO) => Self::Headroom(Demand::Learned),
             (MAX_CAP_POLICY_HEADROOM, None, demand) => Self::Headroom(Demand::Planned(demand)),
             (MAX_CAP_POLICY_AVAIL_CAP, None, Rate::ZERO) => Self::AvailCap,
+            (MAX_CAP_POLICY_ADAPTIVE, None, Rate::ZERO) => Self::Adaptive,
             (MAX_CAP_POLICY_INV_LOAD, size, Rate::ZERO) => {
                 Self::InvLoad(size.map_or(Sample::All, Sample::Of))
             }

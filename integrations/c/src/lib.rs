@@ -24,11 +24,13 @@ mod boundary;
 pub mod balancer;
 pub mod config;
 pub mod contract;
+pub mod machines;
 pub mod memory;
 pub mod node;
 pub mod replica;
 pub mod retry_budget;
 pub mod routes;
+pub mod served_key;
 pub mod status;
 pub mod units;
 

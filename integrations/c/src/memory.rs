@@ -8,19 +8,23 @@ const fn capacity(setting: Option<&str>, default: usize) -> usize {
     let Some(digits) = setting else { return default };
     match u16::from_str_radix(digits, 10) {
         Ok(number @ 1..) => number as usize,
-        _ => panic!("MAX_CAP_REPLICAS, MAX_CAP_KEYS and MAX_CAP_NEIGHBOURS are from 1 to 65535"),
+        _ => panic!("MAX_CAP_REPLICAS, _KEYS, _NEIGHBOURS and _MACHINES are from 1 to 65535"),
     }
 }
 
 pub(crate) const MAX_CAP_REPLICAS: usize = capacity(option_env!("MAX_CAP_REPLICAS"), 16);
 pub(crate) const MAX_CAP_KEYS: usize = capacity(option_env!("MAX_CAP_KEYS"), 4);
 pub(crate) const MAX_CAP_NEIGHBOURS: usize = capacity(option_env!("MAX_CAP_NEIGHBOURS"), 8);
+pub(crate) const MAX_CAP_MACHINES: usize = capacity(option_env!("MAX_CAP_MACHINES"), 32);
 
 /// The 64-bit words in a `max_cap_balancer`. Later versions may need more.
 pub const MAX_CAP_BALANCER_WORDS: usize = 36 + 21 * MAX_CAP_REPLICAS;
 
 /// The 64-bit words in a `max_cap_replica`. Later versions may need more.
-pub const MAX_CAP_REPLICA_WORDS: usize = 40;
+pub const MAX_CAP_REPLICA_WORDS: usize = 52;
+
+/// The 64-bit words in a `max_cap_machines`. Later versions may need more.
+pub const MAX_CAP_MACHINES_WORDS: usize = 36 + 24 * MAX_CAP_MACHINES;
 
 /// The 64-bit words in a `max_cap_node`. Later versions may need more.
 pub const MAX_CAP_NODE_WORDS: usize =
@@ -33,7 +37,7 @@ pub struct max_cap_balancer {
     opaque: [u64; MAX_CAP_BALANCER_WORDS],
 }
 
-/// The serving side for one key: when to issue a contract, and whether to take a request.
+/// The serving side of a machine: when to issue a contract, and whether to take a request.
 #[repr(C)]
 #[derive(Debug)]
 pub struct max_cap_replica {
@@ -51,5 +55,20 @@ pub struct max_cap_node {
 #[repr(C)]
 #[derive(Debug)]
 pub struct max_cap_retry_budget {
+    opaque: [u64; 4],
+}
+
+/// What a peer has learned of machines under all its keys: their health and their round trips.
+#[repr(C)]
+#[derive(Debug)]
+pub struct max_cap_machines {
+    opaque: [u64; MAX_CAP_MACHINES_WORDS],
+}
+
+/// What a machine keeps for each key that it serves with one `max_cap_replica`. Every key needs the
+/// machine's refreshes, but a new steering factor goes only to those in demand.
+#[repr(C)]
+#[derive(Debug)]
+pub struct max_cap_served_key {
     opaque: [u64; 4],
 }

@@ -76,9 +76,9 @@ type Cup = Node<
 >;
 
 pub(crate) struct Peer {
-    cup: Cup,
+    pub(crate) cup: Cup,
     routes: Routes,
-    rng: Generator,
+    pub(crate) rng: Generator,
 }
 
 impl Memory for max_cap_node {

@@ -1,6 +1,6 @@
 //! The serving side.
 
-use max_cap::{Cost, Duration, Replica};
+use max_cap::{Busy, Cost, Duration, Replica};
 use rand_xoshiro::rand_core::SeedableRng;
 
 use crate::balancer::Generator;
@@ -79,10 +79,37 @@ pub unsafe extern "C" fn max_cap_replica_admit_cost(
     now: max_cap_instant,
     wait: *mut max_cap_duration,
 ) -> Status {
+    unsafe { admit(replica, wait, |this| this.admit_cost(Cost(cost.units), now.into())) }
+}
+
+/// In place of `max_cap_replica_admit`: counts a request, and gives `BUSY` at once if the work
+/// `ahead` of it in your queue would keep it waiting for longer than `patience`.
+///
+/// Set `patience` to what a retry elsewhere costs, such as 150 ms, or for a last try to the timeout.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_admit_behind(
+    replica: *mut max_cap_replica,
+    ahead: max_cap_cost,
+    cost: max_cap_cost,
+    patience: max_cap_duration,
+    now: max_cap_instant,
+    wait: *mut max_cap_duration,
+) -> Status {
+    let (ahead, cost) = (Cost(ahead.units), Cost(cost.units));
+    unsafe {
+        admit(replica, wait, |this| this.admit_behind(ahead, cost, patience.into(), now.into()))
+    }
+}
+
+unsafe fn admit(
+    replica: *mut max_cap_replica,
+    wait: *mut max_cap_duration,
+    decide: impl FnOnce(&mut Replica<max_cap_id>) -> Result<(), Busy>,
+) -> Status {
     unsafe {
         with(replica, |this| {
             let wait = output(wait)?.write(Duration::ZERO.into());
-            this.admit_cost(Cost(cost.units), now.into()).map_err(|busy| {
+            decide(this).map_err(|busy| {
                 *wait = busy.retry_after.unwrap_or(Duration::MAX).into();
                 Status::Busy
             })
@@ -90,7 +117,25 @@ pub unsafe extern "C" fn max_cap_replica_admit_cost(
     }
 }
 
-/// When an update is next due. Ask again after changing the capacity or the extraneous load.
+/// Corrects the capacity by how long a served request had the machine to itself: not its wait in a
+/// queue, and with several workers, its time over their number.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_learn_capacity(
+    replica: *mut max_cap_replica,
+    cost: max_cap_cost,
+    took: max_cap_duration,
+    now: max_cap_instant,
+) -> Status {
+    unsafe {
+        with(replica, |this| {
+            this.learn_capacity(Cost(cost.units), took.into(), now.into());
+            Ok(())
+        })
+    }
+}
+
+/// When an update is next due. Ask again after changing or learning the capacity, or changing the
+/// extraneous load. Under Adaptive, there is not always an update then.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn max_cap_replica_next_deadline(
     replica: *mut max_cap_replica,

@@ -40,6 +40,7 @@ fn each_policy_has_its_name() {
     assert_eq!(policy(MAX_CAP_POLICY_HEADROOM, 0, 0), Ok(Policy::Headroom(Demand::Learned)));
     assert_eq!(policy(MAX_CAP_POLICY_HEADROOM, 0, 9), Ok(Policy::Headroom(planned)));
     assert_eq!(policy(MAX_CAP_POLICY_AVAIL_CAP, 0, 0), Ok(Policy::AvailCap));
+    assert_eq!(policy(MAX_CAP_POLICY_ADAPTIVE, 0, 0), Ok(Policy::Adaptive));
     assert_eq!(policy(MAX_CAP_POLICY_INV_LOAD, 0, 0), Ok(Policy::InvLoad(Sample::All)));
     assert_eq!(policy(MAX_CAP_POLICY_INV_LOAD, 1, 0), Ok(Policy::InvLoad(one)));
 }

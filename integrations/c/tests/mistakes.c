@@ -167,7 +167,7 @@ static void a_setting_that_is_out_of_range_or_would_do_nothing_is_refused(void) 
   bad[2].cut_off = 4;
   bad[3].cut_off_rate = max_cap_per_second(1);
   bad[4].balancer.reserved[0] = 1;
-  bad[5].balancer.policy.kind = 4;
+  bad[5].balancer.policy.kind = 99;
   bad[6].balancer.policy.sample = 2;
   bad[7].balancer.failures_to_eject = 0;
   bad[8].balancer.floor = 0;

@@ -95,9 +95,16 @@ fn a_setting_that_a_sweep_overrides_is_pointed_out() {
 }
 
 #[test]
-fn requests_lost_to_full_key_tables_are_pointed_out() {
-    for command in ["run", "compare --seeds 1"] {
-        let (_, notes) = Desk::new().exits(0, &format!("{command} {TINY} --keys 200"));
-        assert!(notes.contains("full key tables"), "{notes}");
+fn a_wide_world_that_makes_no_sense_is_refused() {
+    let desk = Desk::new();
+    for (flags, cause) in [
+        ("--copies 11", "copies"),
+        ("--settle 20s", "settle"),
+        ("--timeout 0s", "timeout"),
+        ("--claim-error 0.5", "claim-error"),
+        ("--service normal", "exponential"),
+        ("--changes 5s", "300s demand 2"),
+    ] {
+        desk.refuses(&format!("run {TINY} {flags}"), cause);
     }
 }

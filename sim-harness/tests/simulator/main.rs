@@ -6,5 +6,7 @@ mod comparing;
 mod network;
 mod output;
 mod planning;
+mod response_time;
 mod scenarios;
+mod stability;
 mod support;
