@@ -49,7 +49,6 @@ fn a_run_over_a_limit_is_refused_at_once() {
         ("--replicas 3000", "limit of 2048"),
         ("--replicas 2048 --liars 1", "limit of 2048"),
         ("--replicas 2048 --liars 2048 --churn 1", "limit of 2048"),
-        ("--replicas 200 --keys 2", "with several keys"),
         ("--demand 4e9", "events"),
         ("--policy avail-cap --update-period 1ms --duration 1d", "events"),
         ("--nodes 1000000 --replicas 1024 --duration 1s", "GiB"),

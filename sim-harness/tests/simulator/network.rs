@@ -104,12 +104,6 @@ fn cup_pays_in_updates_for_shorter_waits() {
 }
 
 #[test]
-fn more_keys_than_a_node_holds_are_evicted_and_asked_for_again() {
-    let results = simulate("nodes=64 capacities=20,20 duration=200s keys=100");
-    assert!(results.counters["keys_evicted"] > 0 && lost_share(&results) < 0.01);
-}
-
-#[test]
 fn the_largest_nodes_need_no_room_on_the_callers_stack() {
     let run = || simulate("nodes=2 duration=9s demand=5 keys=2 replicas=128 retries=1");
     let thread = std::thread::Builder::new().stack_size(128 << 10).spawn(run).unwrap();

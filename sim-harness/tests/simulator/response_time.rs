@@ -58,7 +58,9 @@ fn race(policy: &str, settings: &str) -> Results {
 
 #[test]
 fn the_rivals_that_watch_queues_find_out_wrong_claims_when_peers_are_busy() {
-    let mean = |policy| race(policy, "nodes=4 claim-error=3 load=0.6").response_time.mean_ms;
+    let mean = |policy| {
+        race(policy, "nodes=4 capacities=20 replicas=10 claim-error=3").response_time.mean_ms
+    };
     let (max_cap, oracle) = (mean("max-cap"), mean("oracle"));
     for policy in ["peak-ewma", "weighted-peak-ewma", "prequal", "prequal-sync"] {
         let rival = mean(policy);

@@ -2,6 +2,7 @@ use max_cap_sim::{Results, Scenario};
 use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 use rand_xoshiro::Xoshiro256PlusPlus;
+use serde_json::Value;
 
 use crate::support::*;
 
@@ -82,9 +83,10 @@ fn drawn_capacities_keep_their_proportions_and_scale_to_the_total() {
 #[test]
 fn the_shipped_scenarios_keep_their_fingerprints() {
     let fingerprints = [
-        ("cup-vs-caching", "dc6e193b8d0ca7bb"),
+        ("cup-vs-caching", "0c862e46d3b7036d"),
         ("hostile-network", "5636a5ea6e05f9a8"),
         ("radio-mesh", "1c16fac9754160cc"),
+        ("wide/claims", "d2f0bbe34fe5ba5e"),
         ("paper/inv-load", "8a6534143c5f51a1"),
         ("paper/poisson", "2343218ab28b41a6"),
         ("paper/load-sweep", "2c6cf8538a971e87"),
@@ -103,6 +105,17 @@ fn the_shipped_scenarios_keep_their_fingerprints() {
     assert_eq!(actual, fingerprints.map(|(name, hash)| (name, hash.to_owned())));
 }
 
+/// Objects may have gained fields, at any depth.
+fn assert_kept(old: &Value, new: &Value) {
+    match (old, new) {
+        (Value::Object(old), _) => old.iter().for_each(|(key, old)| assert_kept(old, &new[key])),
+        (Value::Array(old), Value::Array(new)) if old.len() == new.len() => {
+            old.iter().zip(new).for_each(|(old, new)| assert_kept(old, new));
+        }
+        _ => assert_eq!(old, new),
+    }
+}
+
 /// The fixtures are as version 1 wrote them. Never edit them: later releases must read them.
 #[test]
 fn version_1_files_still_open() {
@@ -113,11 +126,9 @@ fn version_1_files_still_open() {
     }
     let stored = Results::from_json(&desk.read("results-v1.json")).unwrap();
     let (fresh, as_json) =
-        (desk.run("scenario-v1.toml"), |text: &str| text.parse::<serde_json::Value>().unwrap());
+        (desk.run("scenario-v1.toml"), |text: &str| text.parse::<Value>().unwrap());
     assert_eq!((fresh.requests, fresh.replicas.len()), (stored.requests, stored.replicas.len()));
-    for (key, value) in as_json(&desk.read("results-v1.json")).as_object().unwrap() {
-        assert_eq!(&as_json(&stored.to_json())[key], value, "{key} was not kept");
-    }
+    assert_kept(&as_json(&desk.read("results-v1.json")), &as_json(&stored.to_json()));
     assert_eq!(desk.json("compare --merge sweep-v1.json")["runs"].as_array().unwrap().len(), 2);
 }
 

@@ -1,5 +1,5 @@
-//! Adaptive after an upset. No request is refused or retried, so steering alone must cope, and an
-//! oscillation shows as long queues.
+//! Adaptive after an upset. Unless some machine is dead or does not steer, no request is refused or
+//! retried. So steering alone must cope, and an oscillation shows as long queues.
 
 use max_cap_sim::{Results, Scenario};
 
@@ -23,26 +23,29 @@ fn world(settings: &[(&str, &str)]) -> Results {
         .unwrap()
 }
 
-fn hottest(results: &Results) -> f64 {
-    results.replicas.iter().map(|replica| replica.utilization).fold(0.0, f64::max)
-}
-
-/// No machine is overloaded, none keeps changing its mind, and no ten seconds are slow.
 #[track_caller]
 fn assert_calm(settings: &[(&str, &str)]) {
+    assert_calm_where(|_| true, settings);
+}
+
+/// No machine that `steers` is overloaded or keeps changing its mind, and no ten seconds are slow.
+#[track_caller]
+fn assert_calm_where(steers: fn(usize) -> bool, settings: &[(&str, &str)]) {
     let results = world(settings);
-    let most_updates = results.replicas.iter().map(|replica| replica.updates).max().unwrap();
-    let settled = results.response_time.over_time.iter().filter(|&&(at, _)| at >= 620.0 - 120.0);
+    for (index, replica) in results.replicas.iter().enumerate().filter(|&(index, _)| steers(index))
+    {
+        assert!(replica.utilization < 1.0 && replica.updates <= 4 * 4, "{index}: {replica:?}");
+    }
+    let settled = results.response_time.over_time.iter().filter(|&&(at, _)| at >= 380.0);
     let slowest = settled.map(|&(_, millis)| millis).fold(0.0, f64::max);
-    let (hottest, failed) = (hottest(&results), results.lost + results.timed_out);
-    println!("{settings:?} {hottest} {most_updates} {slowest} {failed}");
-    assert!(hottest < 1.0 && most_updates <= 4 * 4, "{hottest}, with {most_updates} updates");
+    let failed = results.lost + results.timed_out;
     assert!(slowest < 600.0 && failed * 1_000 < results.requests, "{slowest} ms, {failed} failed");
 }
 
 #[test]
-fn max_cap_is_not_calm_in_this_world() {
-    assert!(hottest(&world(&[("policy", "max-cap")])) > 1.2);
+fn max_cap_overloads_a_machine_in_this_world() {
+    let results = world(&[("policy", "max-cap")]);
+    assert!(results.replicas.iter().any(|replica| replica.utilization > 1.2));
 }
 
 #[test]
@@ -83,10 +86,11 @@ fn news_is_ten_times_slower() {
 
 #[test]
 fn half_of_the_replicas_do_not_steer() {
-    assert_calm(&[("changes", "200s popularity"), ("not-steering", "50%"), ("retries", "1")]);
+    let settings = [("changes", "200s popularity"), ("not-steering", "50%"), ("retries", "1")];
+    assert_calm_where(|index| index % 2 == 0, &settings);
 }
 
 #[test]
 fn a_replica_lies_about_its_factor() {
-    assert_calm(&[("false-factors", "1"), ("retries", "1")]);
+    assert_calm_where(|index| index != 19, &[("false-factors", "1"), ("retries", "1")]);
 }

@@ -245,7 +245,7 @@ where
         if self.silence.release_waiters(now) {
             self.release_held();
         }
-        let mut run = |topic: &mut Topic<_, _, _, _, REPLICAS, NEIGHBOURS, S>, shared: &mut _| {
+        let run = |topic: &mut Topic<_, _, _, _, REPLICAS, NEIGHBOURS, S>, shared: &mut _| {
             if has_slept || topic.deadline() <= now {
                 topic.reroute(overlay.next_hop(&topic.key), shared);
                 if has_slept {
@@ -257,10 +257,10 @@ where
         // Following up each key brings the deadline forward again.
         self.deadline = self.silence.deadline();
         if has_slept || !S::GROWS {
-            self.act_on_all(&mut run);
+            self.act_on_all(run);
         }
         while let Some(index) = self.index.pop_due(now) {
-            self.act(index, &mut run);
+            self.act(index, run);
         }
         self.deadline = self.deadline.min(self.index.deadline());
     }
