@@ -5,7 +5,7 @@
 //! does no harm. This is Roussopoulos and Baker's Max-Cap, and their CUP protocol to carry the
 //! contracts.
 //!
-//! The crate has no `std`, no heap, no `unsafe`, no clock and no I/O. Time and randomness come
+//! The crate needs no `std`, heap, `unsafe`, clock or I/O. Time and randomness come
 //! in as arguments, every capacity is the caller's choice, and no input makes it panic.
 //!
 //! ```

@@ -30,21 +30,25 @@ impl Distance {
 /// Give it each key's [`Balancer`] or cache to pick from, and report to it. It keeps away from
 /// machines that fail, as [`Health`] does for one key. If you report round trips, it also prefers
 /// near machines. Use that with [`Policy::Adaptive`]: otherwise it swamps the well-placed ones.
+/// Under Adaptive, a replica that does not steer keeps its share, however near or far it is.
 ///
 /// ```
-/// use max_cap::{Balancer, Contract, Duration, Health, Instant, Machines, Outcome, Policy, Rate};
+/// use max_cap::{Balancer, Duration, Health, Instant, Machines, Outcome, Policy};
+/// # use max_cap::{Rate, Replica, ReplicaConfig};
 /// # use rand_xoshiro::{Xoshiro256PlusPlus, rand_core::SeedableRng};
 /// # let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
 ///
 /// let now = Instant::ZERO;
 /// let mut machines = Machines::<u32, 64>::new(Health::new());
 /// let mut holders = Balancer::<u32, 8>::new(Policy::Adaptive);
-/// holders.insert(7, Contract::new(Rate::per_second(100), Duration::from_secs(300)), now)?;
+/// # let config = ReplicaConfig::new(Policy::Adaptive);
+/// # let mut replica = Replica::new(7, Rate::per_second(100), config, now, &mut rng);
+/// holders.apply(&replica.poll_update(now).unwrap(), now)?;
 ///
 /// let machine = machines.pick(&mut holders, now, &mut rng, |_| true).unwrap();
 /// machines.report(&machine, Outcome::Success, now);
 /// machines.report_round_trip(&machine, Duration::from_millis(40));
-/// # Ok::<(), max_cap::Full>(())
+/// # Ok::<(), max_cap::Rejected>(())
 /// ```
 #[derive(Clone, Debug)]
 pub struct Machines<Id, const N: usize, S: Storage = Fixed> {

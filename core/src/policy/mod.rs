@@ -41,6 +41,10 @@ pub enum Policy {
     /// The factor takes the place of the load in a contract. It goes well with nearness, in
     /// [`Machines`](crate::Machines), with [early refusal](crate::Replica::admit_behind) and with
     /// [learned capacity](crate::Replica::learn_capacity).
+    ///
+    /// Updates must reach the peers within about 15 s, so it does not suit plain caching or a
+    /// push depth. A false factor draws requests as a false capacity does, until the liar refuses
+    /// or fails them.
     Adaptive,
 }
 

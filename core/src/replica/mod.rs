@@ -159,9 +159,21 @@ impl<Id: Copy> Replica<Id> {
         }
     }
 
+    /// Under Adaptive, starts steering from where the `others` are: the contracts of any key that
+    /// this machine is about to serve. Call it before the first update.
+    ///
+    /// Without it, a newcomer to a network at over 80 % load is swamped for up to a minute.
+    pub fn start_beside(&mut self, others: impl IntoIterator<Item = Contract>) {
+        if let Some(steering) = &mut self.steering {
+            steering.start_beside(others);
+        }
+    }
+
     /// Capacity, as given or as learned, less extraneous load: what the replica promises.
     pub fn honored_capacity(&self) -> Rate {
-        self.learner.capacity.unwrap_or(self.capacity) - self.extraneous_load
+        // What was learned never drains it, since it would then get no requests to learn from.
+        let learned = self.learner.capacity.filter(|&learned| learned > self.extraneous_load);
+        learned.unwrap_or(self.capacity) - self.extraneous_load
     }
 
     /// The arrivals of the last second, or under Headroom with learned demand of the last minute.
@@ -188,12 +200,12 @@ impl<Id: Copy> Replica<Id> {
 
     /// Corrects the capacity by how long a request took. Call it for each one that was served.
     ///
-    /// `took` is the time for which it had the machine to itself: not its wait in a queue, and
-    /// with several workers, its time over their number. The figure that was given holds until
-    /// the requests show it to be wrong, and the last two minutes or so count.
+    /// `took` is its time in service: not its wait in a queue, and with several workers, its time
+    /// over their number. Extraneous load is allowed for. The figure that was given holds until the
+    /// requests show it to be wrong. The last two minutes or so count, and at least eight requests.
     pub fn learn_capacity(&mut self, cost: Cost, took: Duration, now: Instant) {
         if self.capacity > Rate::ZERO {
-            self.learner.record(cost, took, self.capacity, now);
+            self.learner.record(cost, took, self.capacity, self.extraneous_load, now);
         }
     }
 

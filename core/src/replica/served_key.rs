@@ -54,8 +54,9 @@ impl<Id: Copy> Replica<Id> {
     /// The latest update of [`poll_update`](Self::poll_update), if it should now be published for
     /// `key`. Ask for every key after an update, and for one key after a request for it.
     pub fn update_for(&self, key: &mut ServedKey, now: Instant) -> Option<Update<Id>> {
-        let is_owed = key.published < Some(self.last_for_all)
-            || (key.published < Some(self.version) && key.requests >= IN_DEMAND);
+        let oldest = if key.requests >= IN_DEMAND { self.version } else { self.last_for_all };
+        // A later version than any of ours is that of a replica which this one has replaced.
+        let is_owed = !key.published.is_some_and(|last| (oldest..=self.version).contains(&last));
         let update = self.latest(now).filter(|_| is_owed)?;
         *key = ServedKey { published: Some(self.version), requests: 0 };
         Some(update)

@@ -10,13 +10,15 @@
 
 use core::ops::RangeInclusive;
 
+use crate::contract::Contract;
 use crate::policy::Factor;
 use crate::units::{Cost, Duration, Instant, Rate};
 
 /// The least time between steps, and so between the updates that they cause.
 pub(super) const PERIOD: Duration = Duration::from_secs(10);
-/// A replica with too few arrivals to judge by waits for more, but no longer than this.
-const LONGEST_PERIOD: Duration = Duration::from_secs(60);
+/// An error that could be chance is acted on only after this long, and this many requests, come
+/// or wanted.
+const PATIENCE: (Duration, f32) = (Duration::from_secs(60), 8.0);
 
 /// Factors are counted in halvings from 1. A replica starts where factors settle at 80 % load.
 const FIRST: f32 = 9.0;
@@ -66,6 +68,20 @@ impl Steering {
         }
     }
 
+    /// Takes the mean of their factors by capacity, which gives it its share under Max-Cap.
+    pub(super) fn start_beside(&mut self, others: impl IntoIterator<Item = Contract>) {
+        let (mut capacity, mut steered) = (0.0, 0.0);
+        for other in others {
+            let Some(factor) = Factor::from_load(other.load()) else { continue };
+            capacity += other.capacity().as_thousandths() as f32;
+            steered += other.capacity().as_thousandths() as f32 * libm::exp2f(-factor.halvings());
+        }
+        if steered > 0.0 {
+            self.halvings = within(libm::log2f(capacity / steered), 0.0..=MOST);
+            self.factor = Factor::from_halvings(self.halvings);
+        }
+    }
+
     pub(super) fn record(&mut self, Cost(cost): Cost) {
         self.cost = self.cost.saturating_add(cost.into());
         self.squares = self.squares.saturating_add(u64::from(cost).wrapping_mul(cost.into()));
@@ -82,7 +98,7 @@ impl Steering {
         let (aim, span) = (self.aim(capacity), now - self.began);
         let (wanted, got) = (aim * span.as_micros() as f32 / 1e6, self.cost as f32 / self.unit);
         let is_chance = (got - wanted).abs() < 2.0 * libm::sqrtf(wanted + 1.0);
-        if is_chance && span < LONGEST_PERIOD {
+        if is_chance && (span < PATIENCE.0 || got.max(wanted) < PATIENCE.1) {
             return false;
         }
         (self.began, self.cost, self.squares) = (now, 0, 0);

@@ -115,3 +115,47 @@ fn a_request_is_refused_at_once_if_the_queue_is_longer_than_a_retry() {
         [Ok(()), Ok(()), Err(Some(Duration::from_millis(10)))]
     );
 }
+
+#[test]
+fn extraneous_load_is_taken_off_a_learned_capacity_once() {
+    let mut machine = machine(0, 100, Policy::MaxCap, &mut rng());
+    machine.set_extraneous_load(Rate::per_second(50), START);
+    (0..100).for_each(|_| machine.learn_capacity(Cost::ONE, Duration::from_millis(40), START));
+    assert_eq!(machine.honored_capacity(), Rate::per_second(25));
+    machine.set_extraneous_load(Rate::per_second(80), START);
+    assert_eq!(machine.honored_capacity(), Rate::per_second(20), "what it learned cannot drain it");
+}
+
+#[test]
+fn one_long_pause_does_not_pass_for_the_capacity() {
+    let mut machine = machine(0, 10, Policy::MaxCap, &mut rng());
+    (0..100).for_each(|_| machine.learn_capacity(Cost::ONE, Duration::from_millis(100), START));
+    machine.learn_capacity(Cost::ONE, Duration::from_secs(600), at(1));
+    assert_eq!(machine.honored_capacity(), Rate::per_second(10));
+}
+
+#[test]
+fn a_newcomer_that_starts_beside_the_others_gets_its_share_of_the_capacity() {
+    let rng = &mut rng();
+    let mut old = [0, 1].map(|id| machine(id, 100, Policy::Adaptive, rng));
+    serve(&mut old, &[(250, &[0, 1])]);
+    let mut key = Plain::new(Policy::Adaptive);
+    for machine in &old {
+        key.apply(&machine.update_for(&mut ServedKey::new(), at(600)).unwrap(), at(600)).unwrap();
+    }
+    let mut new = machine(2, 10, Policy::Adaptive, rng);
+    new.start_beside(key.contracts(at(600)).map(|(_, contract)| contract));
+    key.apply(&new.poll_update(START).unwrap(), at(600)).unwrap();
+    let (_, share) = key.shares(at(600)).unwrap().find(|&(id, _)| id == 2).unwrap();
+    assert!((share - 10.0 / 210.0).abs() < 1e-3, "{share}");
+}
+
+#[test]
+fn a_key_that_outlives_its_machine_is_published_for_the_next() {
+    let (rng, mut key) = (&mut rng(), ServedKey::new());
+    let [mut old, mut new] = [0, 1].map(|id| machine(id, 10, Policy::MaxCap, rng));
+    [0, 240, 480].iter().for_each(|&secs| _ = old.poll_update(at(secs)));
+    old.update_for(&mut key, at(480)).unwrap();
+    new.poll_update(at(480));
+    assert!(new.update_for(&mut key, at(480)).is_some());
+}

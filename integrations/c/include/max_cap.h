@@ -655,6 +655,13 @@ max_cap_status max_cap_replica_init(max_cap_replica *replica,
                                     max_cap_rate capacity,
                                     max_cap_instant now);
 
+// Under Adaptive, starts steering from where the replicas of `key` that `node` knows are. Call it
+// before the first update. Without it, a newcomer to a busy network is swamped for up to a minute.
+max_cap_status max_cap_replica_start_beside(max_cap_replica *replica,
+                                            max_cap_node *node,
+                                            max_cap_key key,
+                                            max_cap_instant now);
+
 // Changes the capacity. Zero drains the replica.
 max_cap_status max_cap_replica_set_capacity(max_cap_replica *replica,
                                             max_cap_rate capacity,
@@ -691,7 +698,7 @@ max_cap_status max_cap_replica_admit_behind(max_cap_replica *replica,
                                             max_cap_instant now,
                                             max_cap_duration *wait);
 
-// Corrects the capacity by how long a served request had the machine to itself: not its wait in a
+// Corrects the capacity by how long a request was in service: not its wait in a
 // queue, and with several workers, its time over their number.
 max_cap_status max_cap_replica_learn_capacity(max_cap_replica *replica,
                                               max_cap_cost cost,

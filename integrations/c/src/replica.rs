@@ -4,12 +4,14 @@ use max_cap::{Busy, Cost, Duration, Replica};
 use rand_xoshiro::rand_core::SeedableRng;
 
 use crate::balancer::Generator;
-use crate::boundary::{Memory, finish, give, init, input, output, with};
+use crate::boundary::{Memory, finish, give, init, input, lend, output, with};
 use crate::config::max_cap_replica_config;
 use crate::contract::max_cap_update;
-use crate::memory::max_cap_replica;
+use crate::memory::{max_cap_node, max_cap_replica};
 use crate::status::Status;
-use crate::units::{max_cap_cost, max_cap_duration, max_cap_id, max_cap_instant, max_cap_rate};
+use crate::units::{
+    max_cap_cost, max_cap_duration, max_cap_id, max_cap_instant, max_cap_key, max_cap_rate,
+};
 
 impl Memory for max_cap_replica {
     type Object = Replica<max_cap_id>;
@@ -33,6 +35,26 @@ pub unsafe extern "C" fn max_cap_replica_init(
         let mut rng = Generator::seed_from_u64(id);
         init(replica, size, || Replica::new(id, capacity, config, now.into(), &mut rng))
     })
+}
+
+/// Under Adaptive, starts steering from where the replicas of `key` that `node` knows are. Call it
+/// before the first update. Without it, a newcomer to a busy network is swamped for up to a minute.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn max_cap_replica_start_beside(
+    replica: *mut max_cap_replica,
+    node: *mut max_cap_node,
+    key: max_cap_key,
+    now: max_cap_instant,
+) -> Status {
+    unsafe {
+        with(replica, |this| {
+            lend(node, |peer| {
+                let others = peer.cup.cache(&key).ok_or(Status::None)?.contracts(now.into());
+                this.start_beside(others.map(|(_, contract)| contract));
+                Ok(())
+            })
+        })
+    }
 }
 
 /// Changes the capacity. Zero drains the replica.
@@ -117,7 +139,7 @@ unsafe fn admit(
     }
 }
 
-/// Corrects the capacity by how long a served request had the machine to itself: not its wait in a
+/// Corrects the capacity by how long a request was in service: not its wait in a
 /// queue, and with several workers, its time over their number.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn max_cap_replica_learn_capacity(

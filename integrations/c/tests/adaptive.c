@@ -56,6 +56,17 @@ static void an_overloaded_machine_steers_away_the_keys_in_demand(void) {
     overloaded += id == 1;
   }
   CHECK(overloaded > 200 && overloaded < 380);
+
+  route here = {MAX_CAP_HOP_AUTHORITY, 0};
+  max_cap_node *node = new_node(follow, &here);
+  max_cap_replica *newcomer = new_machine(3, 10);
+  GIVES(NONE, max_cap_replica_start_beside(newcomer, node, KEY, at(20)));
+  OK(max_cap_node_publish(node, KEY, &update, at(20)));
+  OK(max_cap_replica_start_beside(newcomer, node, KEY, at(20)));
+  OK(max_cap_replica_poll_update(newcomer, at(20), &birth));
+  CHECK(birth.contract.load.thousandths - update.contract.load.thousandths <= 1);
+  free(newcomer);
+  free(node);
   free(balancer);
   free(machine);
 }

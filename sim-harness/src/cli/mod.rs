@@ -43,7 +43,7 @@ fn run(args: &RunArgs) -> Result<()> {
     let mut job = Job::new(&scenario, &mut files)?;
     let output = checked(&args.output)?;
     job.keeps_timeline = output.is_some();
-    let notes = [files.notes, job.setup.idle_settings()].concat();
+    let notes = [files.notes, job.setup.notes()].concat();
     notes.iter().for_each(|note| tell("note", note));
 
     let run = run_all(&[job], None)?.remove(0);
@@ -70,11 +70,10 @@ fn compare(args: &CompareArgs) -> Result<()> {
 fn sweep(args: &CompareArgs) -> Result<SweepResults> {
     let (sweep, mut files) = (Sweep::new(args.settings.scenario()?)?, Files::default());
     let jobs = sweep.jobs(&mut files)?;
-    let idle_in_all =
-        jobs.iter().map(|job| job.setup.idle_settings()).reduce(|mut common, idle| {
-            common.retain(|note| idle.contains(note));
-            common
-        });
+    let idle_in_all = jobs.iter().map(|job| job.setup.notes()).reduce(|mut common, idle| {
+        common.retain(|note| idle.contains(note));
+        common
+    });
     let notes = files.notes.into_iter().chain(idle_in_all.unwrap_or_default());
     notes.chain(sweep.idle_settings()).for_each(|note| tell("note", &note));
     sweep.run(jobs, args.shard.unwrap_or(Shard::WHOLE), args.threads.count())

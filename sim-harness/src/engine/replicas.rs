@@ -100,7 +100,11 @@ impl<'a> Replicas<'a> {
             return;
         }
         seat.catch_up(self.setup, world.now);
-        if seat.replica.as_mut().and_then(|replica| replica.poll_update(world.now)).is_some() {
+        if let Some(update) =
+            seat.replica.as_mut().and_then(|replica| replica.poll_update(world.now))
+        {
+            seat.contract =
+                if let Change::Contract(contract) = update.change { Some(contract) } else { None };
             self.observer.update(id);
             (0..seat.holdings.len())
                 .for_each(|holding| self.publish_if_owed(id, holding, peers, world));
@@ -159,17 +163,20 @@ impl<'a> Replicas<'a> {
                 world.elapsed(),
             );
         }
+        let fails = self.fails(id);
         let seat = &mut self.seats[id.index()];
         seat.catch_up(setup, now);
         let round_trip = world.network.one_way(attempt.node, seat.place).saturating_mul(2);
-        let failing = setup.failures.get(id.index());
-        let fails = failing.is_some_and(|share| self.failures.random_bool(share.as_f64()));
         let (holding, ahead) = (seat.holding(attempt.key), seat.queue.work());
-        let answers = is_sent && !fails && !seat.is_dead(setup.capacities[id.index()]);
+        let answers = is_sent && !seat.is_dead(setup.capacities[id.index()]);
         let (Some(replica), Some(holding)) = (seat.replica.as_mut().filter(|_| answers), holding)
         else {
             return (Outcome::Failure, round_trip + SILENCE);
         };
+        if fails {
+            replica.record_cost(attempt.cost, now);
+            return (Outcome::Failure, round_trip + SILENCE);
+        }
         let admitted = match (setup.retries, setup.serving_rules.refuse_after) {
             (Some(_), Some(patience)) if is_first_try => {
                 replica.admit_behind(ahead, attempt.cost, patience, now)
@@ -206,6 +213,9 @@ impl<'a> Replicas<'a> {
         node: NodeId,
         world: &World<'_>,
     ) -> Option<Sighting> {
+        if self.fails(id) || world.network.is_down(node, world.since_start()) {
+            return None;
+        }
         let seat = &mut self.seats[id.index()];
         seat.true_capacity().filter(|&capacity| capacity > Rate::ZERO)?;
         seat.catch_up(self.setup, world.now);
@@ -226,12 +236,23 @@ impl<'a> Replicas<'a> {
         }));
     }
 
+    /// Draws whether the replica fails one request or probe.
+    fn fails(&mut self, id: ReplicaId) -> bool {
+        let failing = self.setup.failures.get(id.index());
+        failing.is_some_and(|share| self.failures.random_bool(share.as_f64()))
+    }
+
     fn honest(&self, serving: bool) -> Vec<ReplicaId> {
         let seats = (0..).map(ReplicaId).zip(&self.seats[..self.seats.len() - self.setup.liars]);
         seats.filter(|(_, seat)| seat.replica.is_some() == serving).map(|(id, _)| id).collect()
     }
 
     fn enter(&mut self, id: ReplicaId, keys: Vec<KeyId>, world: &mut World<'_>) {
+        // A newcomer looks up one of its keys first.
+        let holders = self.seats.iter().filter(|seat| {
+            seat.replica.is_some() && keys.first().is_some_and(|&key| seat.holding(key).is_some())
+        });
+        let others: Vec<Contract> = holders.filter_map(|seat| seat.contract).collect();
         let (setup, seat, mut config) =
             (self.setup, &mut self.seats[id.index()], self.setup.replica);
         seat.births += 1;
@@ -242,7 +263,9 @@ impl<'a> Replicas<'a> {
         let error =
             libm::pow(setup.serving_rules.claim_error.0, self.claims.random_range(-1.0..=1.0));
         let claim = times(setup.capacities[id.index()], Factor(error * unit(setup).0));
-        seat.replica = Some(Replica::new(id.0, claim, config, world.now, &mut self.phases));
+        seat.replica
+            .insert(Replica::new(id.0, claim, config, world.now, &mut self.phases))
+            .start_beside(others);
         seat.extraneous = Rate::ZERO;
 
         // A machine that holds some of the keys publishes them all at its own node. One that holds

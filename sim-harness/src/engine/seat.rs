@@ -1,6 +1,6 @@
 //! One replica: the core's, with its true capacity, its queue and its keys.
 
-use max_cap::{Cost, Duration, Instant, Rate, Replica, ServedKey};
+use max_cap::{Contract, Cost, Instant, Rate, Replica, ServedKey};
 
 use super::queue::Queue;
 use crate::overlay::NodeId;
@@ -21,6 +21,8 @@ pub(super) struct Seat {
     /// `None` while it is in the pool.
     pub(super) replica: Option<Replica<u32>>,
     pub(super) births: u32,
+    /// The last that it issued.
+    pub(super) contract: Option<Contract>,
     /// The node at which it stands, for round trips.
     pub(super) place: NodeId,
     /// In order of key.
@@ -37,6 +39,7 @@ impl Seat {
         Self {
             replica: None,
             births: 0,
+            contract: None,
             place: 0,
             holdings: Vec::new(),
             timer: None,
@@ -62,17 +65,11 @@ impl Seat {
 
     /// Takes the requests that have been served out of the queue, and learns from them.
     pub(super) fn catch_up(&mut self, setup: &Setup, now: Instant) {
-        let (capacity, honored) =
-            (self.capacity.as_f64(), (self.capacity - self.extraneous).as_f64());
         while let Some(job) = self.queue.pop_served(now) {
             if let Some(replica) =
                 self.replica.as_mut().filter(|_| setup.serving_rules.learns_capacity)
             {
-                // It declares its extraneous load, so that is no part of a request's own time.
-                let took = Duration::from_micros(
-                    (job.took.as_micros() as f64 * honored / capacity) as u64,
-                );
-                replica.learn_capacity(job.cost, took, job.ends);
+                replica.learn_capacity(job.cost, job.took, job.ends);
             }
         }
     }

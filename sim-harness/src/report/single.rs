@@ -20,7 +20,7 @@ pub(crate) fn tables(results: &Results) -> [Table; 2] {
         ("mean response time (ms)", figure(time.mean_ms)),
         ("median response time (ms)", figure(time.p50_ms)),
         ("p99 response time (ms)", figure(time.p99_ms)),
-        ("hottest replica", hottest),
+        ("hottest replica, by first tries", hottest),
         ("overloaded share (%)", percent(results.overloaded_share)),
         ("excess share (%)", percent(results.excess_share)),
         ("update messages", results.update_messages.to_string()),

@@ -7,8 +7,16 @@ use super::values::{CutOffName, PolicyName, Selection, Value};
 use super::{Arrivals, Latency, Setup, keys};
 
 impl Setup {
+    /// A line for each setting that has no effect, and for each pair that do not go together.
+    pub(crate) fn notes(&self) -> Vec<String> {
+        let is_stale = self.allocator == PolicyName::Adaptive && self.push_depth.is_some();
+        let stale =
+            is_stale.then(|| "adaptive oscillates unless updates are pushed to every peer".into());
+        self.idle_settings().into_iter().chain(stale).collect()
+    }
+
     /// A line for each setting that differs from its default to no effect.
-    pub(crate) fn idle_settings(&self) -> Vec<String> {
+    fn idle_settings(&self) -> Vec<String> {
         let idle = self.conditions().into_iter().filter(|(_, matters, _)| !matters);
         idle.flat_map(|(names, _, when)| names.iter().map(move |name| (name, when)))
             .filter(|(name, _)| self.scenario.changed().any(|changed| changed == **name))
@@ -34,6 +42,7 @@ impl Setup {
             (&[RETRY_BUDGET.name], self.retries.is_some_and(|retries| retries > 0), "without `retries`"),
             (&[UPDATE_PERIOD.name], reports || self.extraneous > Share::ZERO, "on this policy without `extraneous`"),
             (&[REFUSE_AFTER.name], self.serving_rules.refuse_after.is_some(), "without `retries`"),
+            (&[REFUSE_AFTER.name], policy != PolicyName::Oracle, "on the oracle"),
             (&[NEARNESS.name], !policy.is_rival() && self.selection == Selection::Random, "on a rival or on smooth picks"),
             (&[NOT_STEERING.name, FALSE_FACTORS.name], policy == PolicyName::Adaptive, "except on adaptive"),
             (&[CHANGES.name], self.changes.0.iter().any(|&(at, _)| at < self.duration), late),

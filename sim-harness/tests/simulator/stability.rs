@@ -64,6 +64,12 @@ fn a_large_replica_joins() {
 }
 
 #[test]
+fn a_small_replica_that_joins_a_busy_network_is_not_swamped() {
+    let settings = [("changes", "380s join 0"), ("duration", "440s"), ("load", "0.9")];
+    assert!(world(&settings).replicas[0].utilization < 1.1);
+}
+
+#[test]
 fn a_large_replica_dies() {
     assert_calm(&[("changes", "200s capacity 19 0"), ("health", "true"), ("retries", "1")]);
 }

@@ -1,6 +1,7 @@
 //! What health keeps for all of a balancer's replicas together.
 
-use super::tiers::Tiers;
+use super::settings::Tier;
+use crate::units::{Instant, Share};
 
 /// While anything is held back, the weights are made again after each loss, and otherwise
 /// after this many outcomes.
@@ -31,6 +32,26 @@ impl RequestClock {
     }
 }
 
+/// Which tiers are in use.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Tiers {
+    /// The tiers up to this one have enough room between them, or there is no later one.
+    pub(super) last_needed: Tier,
+    /// The most of its last 32 requests that a full replica has refused, while any is full.
+    pub(super) refusals: u32,
+    pub(super) handover: Option<Handover>,
+}
+
+/// Backups that are no longer needed keep serving while the replicas before them warm up.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Handover {
+    pub(super) last_leaving: Tier,
+    /// The part of the requests that the needed tiers have taken back.
+    pub(super) taken_back: Share,
+    /// Without this, a steady trickle of new replicas would keep the backups in use for ever.
+    pub(super) ends: Instant,
+}
+
 #[derive(Clone, Copy, Debug)]
 #[allow(unreachable_pub)]
 pub struct Summary {
@@ -54,7 +75,7 @@ impl Summary {
         clock: RequestClock(0),
         assessed_at: RequestClock(0),
         losses: 0,
-        tiers: Tiers::NEW,
+        tiers: Tiers { last_needed: Tier::PRIMARY, refusals: 0, handover: None },
         is_holding_back: false,
         is_warming: false,
         blackout: None,

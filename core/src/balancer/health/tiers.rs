@@ -3,33 +3,12 @@
 use super::cap::{capacity_of, next_tier, offered};
 use super::settings::{Health, Tier};
 use super::state::State;
-use super::summary::RequestClock;
+use super::summary::{Handover, RequestClock, Tiers};
 use crate::balancer::record::Record;
 use crate::select::Weight;
 use crate::units::{Instant, Share};
 
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Tiers {
-    /// The tiers up to this one have enough room between them, or there is no later one.
-    last_needed: Tier,
-    /// The most of its last 32 requests that a full replica has refused, while any is full.
-    refusals: u32,
-    handover: Option<Handover>,
-}
-
-/// Backups that are no longer needed keep serving while the replicas before them warm up.
-#[derive(Clone, Copy, Debug)]
-struct Handover {
-    last_leaving: Tier,
-    /// The part of the requests that the needed tiers have taken back.
-    taken_back: Share,
-    /// Without this, a steady trickle of new replicas would keep the backups in use for ever.
-    ends: Instant,
-}
-
 impl Tiers {
-    pub(super) const NEW: Self = Self { last_needed: Tier::PRIMARY, refusals: 0, handover: None };
-
     pub(super) fn last_in_use(&self) -> Tier {
         self.handover.map_or(self.last_needed, |handover| handover.last_leaving)
     }
