@@ -145,3 +145,18 @@ fn a_response_that_nobody_asked_for_cannot_move_a_node_past_the_push_depth() {
     net.announce(0, contract(10, 2));
     assert_eq!(net.held(2), [(10, 2)]);
 }
+
+#[test]
+fn a_node_that_a_route_change_puts_past_the_push_depth_still_learns_of_births() {
+    let mut config = CONFIG;
+    config.push_depth = Some(2);
+    let mut net = subscribed(config, &[0, 1, 0, 3]);
+    net.serve(3, 11, 5);
+    // Node 4 is not told that it is now four hops away, and hears each refresh of replica 11.
+    net.announce(0, delete(10, 2));
+    net.reroute(3, max_cap::cup::Hop::Via(2));
+    net.settle();
+    net.serve(0, 12, 5);
+    net.keep_asking(&[4], at(600));
+    assert_eq!(net.held(4), [(11, 5), (12, 5)]);
+}

@@ -63,7 +63,7 @@ static void an_overloaded_machine_steers_away_the_keys_in_demand(void) {
   GIVES(NONE, max_cap_replica_start_beside(newcomer, node, KEY, at(20)));
   OK(max_cap_node_publish(node, KEY, &update, at(20)));
   OK(max_cap_replica_start_beside(newcomer, node, KEY, at(20)));
-  OK(max_cap_replica_poll_update(newcomer, at(20), &birth));
+  OK(max_cap_replica_poll_update(newcomer, START, &birth));
   CHECK(birth.contract.load.thousandths - update.contract.load.thousandths <= 1);
   free(newcomer);
   free(node);

@@ -40,7 +40,9 @@ where
         shared: &mut Shared<Key, Id, Proof, S>,
     ) {
         let is_known = self.downstream.renew(&from);
-        if is_known && resume == RENEWAL {
+        // Past the push depth, a subscriber that renews has been misled about its own depth. Nothing
+        // is keeping it current, so it gets a whole answer.
+        if is_known && resume == RENEWAL && !matches!(self.upstream.state, State::Idle) {
             if self.upstream.is_partial {
                 self.downstream.owe_last_part(Some(&from));
             }
