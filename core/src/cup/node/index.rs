@@ -1,7 +1,6 @@
 //! How a node finds a key, and the keys whose timers are due.
 //!
-//! A fixed node looks through its few keys. A growing one keeps an index, so that no call takes
-//! longer for there being more.
+//! A fixed node looks through its few keys. A growing one keeps an index, so that it need not.
 
 use crate::storage::{Fixed, Storage};
 use crate::units::Instant;
