@@ -84,7 +84,7 @@ impl Rival for PeakEwma {
 /// is placed by the answers to earlier ones.
 #[derive(Default)]
 pub(super) struct Prequal {
-    /// Each with the time at which its answer comes.
+    /// In the order in which their answers come, each with that time.
     pool: VecDeque<(Instant, ReplicaId, Sighting)>,
     /// The requests in flight that the latest probes saw.
     seen: VecDeque<f64>,
@@ -123,13 +123,14 @@ impl Rival for Prequal {
         let known = self.best(&request).and_then(|place| self.pool.remove(place));
         for id in draw(request.replicas, Self::PROBES, true, request.rng) {
             let Some(sighting) = scout.probe(id) else { continue };
-            self.pool.push_back((request.now + sighting.round_trip, id, sighting));
+            let comes = request.now + sighting.round_trip;
+            self.pool
+                .insert(self.pool.partition_point(|&(at, ..)| at <= comes), (comes, id, sighting));
             self.seen.push_back(sighting.in_flight);
         }
         // Probes that are still on their way take no place in the pool.
-        while self.pool.iter().filter(|&&(at, ..)| at <= request.now).count() > Self::POOL {
-            self.pool.pop_front();
-        }
+        let answered = self.pool.partition_point(|&(at, ..)| at <= request.now);
+        self.pool.drain(..answered.saturating_sub(Self::POOL));
         self.seen.drain(..self.seen.len().saturating_sub(Self::MEMORY));
         let fallback = || draw(request.replicas, 1, true, request.rng).pop();
         known.map(|(_, id, _)| id).or_else(fallback).map(Choice::from)

@@ -89,3 +89,16 @@ fn reports_show_the_distribution_and_the_hottest_replica() {
         assert!(desk.read(page).contains("The distribution of response time"));
     }
 }
+
+#[test]
+fn a_busy_prequal_peer_still_hears_the_probes_of_far_replicas() {
+    let desk = Desk::new();
+    let row = |from: i32| {
+        (0..8).map(|to: i32| (40 * (from - to).abs()).to_string()).collect::<Vec<_>>().join(",")
+    };
+    desk.write("line.csv", (0..8).map(row).collect::<Vec<_>>().join("\n"));
+    let world =
+        "--nodes 64 --dispatchers 1 --capacities 100 --replicas 20 --load 0.6 --latency line.csv";
+    let results = desk.run(&format!("{world} --policy prequal --duration 30s"));
+    assert!(results.response_time.p99_ms < 1_000.0, "{:?}", results.response_time);
+}
