@@ -104,7 +104,9 @@ impl Peer for Released {
     fn contracts(&mut self, key: Key, now: Instant) -> Option<BTreeMap<Id, Contract>> {
         let convert = |(id, old): (Id, released::Contract)| {
             let capacity = Rate::from_thousandths(old.capacity().as_thousandths());
-            (id, Contract::new(capacity, Duration::from_micros(old.lifetime().as_micros())))
+            let load = old.load().map(|load| Rate::from_thousandths(load.as_thousandths()));
+            let lifetime = Duration::from_micros(old.lifetime().as_micros());
+            (id, Contract::new(capacity, lifetime).with_load(load))
         };
         Some(self.0.cache(&key)?.contracts(then(now)).map(convert).collect())
     }

@@ -214,7 +214,9 @@ impl<const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize>
 
     fn poll_replica(&mut self, id: Id, name @ (key, _): (Key, Id)) -> Id {
         let now = self.now;
-        let update = self.host(id).replicas.get_mut(&name).unwrap().poll_update(now).unwrap();
+        let replica = self.host(id).replicas.get_mut(&name).unwrap();
+        // Under Adaptive, a step of steering need not give an update.
+        let Some(update) = replica.poll_update(now) else { return id };
         let refusal = self.publish(id, key, sign(key, &update)).err();
         self.refusals.extend(refusal.map(|error| (id, error)));
         id
