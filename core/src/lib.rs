@@ -75,6 +75,8 @@ pub mod wire;
 
 pub use rand_core;
 
+#[cfg(feature = "alloc")]
+pub use balancer::GrowingBalancer;
 pub use balancer::{
     Balancer, ByCaller, Cap, Full, Health, HealthCounters, HealthModel, Machines, NoHealth,
     Outcome, Rejected, RetryBudget, Tier, UnknownReplica,

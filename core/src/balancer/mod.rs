@@ -92,6 +92,18 @@ impl<Id: Copy + Eq, const N: usize> Balancer<Id, N, Health> {
     }
 }
 
+/// A [`Balancer`] whose table is on the heap, and grows to at most 65,535 replicas.
+#[cfg(feature = "alloc")]
+pub type GrowingBalancer<Id, H = NoHealth> = Balancer<Id, 0, H, ByCaller, crate::Heap>;
+
+#[cfg(feature = "alloc")]
+impl<Id: Copy + Eq, H: HealthModel> GrowingBalancer<Id, H> {
+    /// An empty balancer that has taken no memory yet, with [`Health`] or [`NoHealth`].
+    pub const fn growing(policy: Policy, health: H) -> Self {
+        Self::with_rule(Rule::new(policy), health)
+    }
+}
+
 impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<Id, N, H, Feed, S> {
     #[inline(always)]
     pub(crate) const fn with_rule(rule: Rule, health: H) -> Self {

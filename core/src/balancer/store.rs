@@ -3,7 +3,7 @@
 use core::fmt;
 
 use super::record::Record;
-use super::{Balancer, HealthModel};
+use super::{Balancer, ByCaller, HealthModel};
 use crate::contract::{Change, Contract, Update};
 use crate::storage::Storage;
 use crate::units::{Duration, Instant, Rate};
@@ -52,7 +52,7 @@ impl fmt::Display for Rejected {
 
 impl core::error::Error for Rejected {}
 
-impl<Id: Copy + Eq, const N: usize, H: HealthModel> Balancer<Id, N, H> {
+impl<Id: Copy + Eq, const N: usize, H: HealthModel, S: Storage> Balancer<Id, N, H, ByCaller, S> {
     /// Adds the replica's contract, or replaces the one that it has.
     ///
     /// For contracts that may arrive out of order, use [`apply`](Self::apply).
@@ -95,7 +95,12 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel> Balancer<Id, N, H> {
 
     #[cold]
     fn claim_slot(&mut self, id: Id, now: Instant) -> Option<usize> {
-        let slot = self.free_slot(now, TRANSIT, u16::MAX)?;
+        // A growing table remembers ended replicas too, but only about as many as are live.
+        let limit = match S::GROWS {
+            true => self.contracts(now).count().saturating_add(8).saturating_mul(2),
+            false => usize::MAX,
+        };
+        let slot = self.free_slot(now, TRANSIT, limit.try_into().unwrap_or(u16::MAX))?;
         self.occupy(slot, id);
         Some(slot)
     }

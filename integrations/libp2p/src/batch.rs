@@ -1,4 +1,4 @@
-//! What goes over a stream: a batch of datagrams one way, and a receipt the other.
+//! What goes over a stream: a batch of frames one way, and a receipt the other.
 
 use std::io;
 
@@ -7,8 +7,6 @@ use libp2p_request_response::{self as request_response, ProtocolSupport};
 use libp2p_swarm::StreamProtocol;
 
 use crate::config::Config;
-
-const PROTOCOL: StreamProtocol = StreamProtocol::new("/max-cap/cup/1");
 
 /// An honest neighbour needs one in each direction.
 const STREAMS_PER_CONNECTION: usize = 8;
@@ -19,10 +17,12 @@ pub(crate) fn exchange(config: &Config) -> Exchange {
     let limits = request_response::Config::default()
         .with_request_timeout(config.neighbour_timeout)
         .with_max_concurrent_streams(STREAMS_PER_CONNECTION);
-    Exchange::new([(PROTOCOL, ProtocolSupport::Full)], limits)
+    Exchange::new([(config.protocol.clone(), ProtocolSupport::Full)], limits)
 }
 
-/// Datagrams of the core's wire format, each after two bytes of length. An empty one is a probe.
+/// Frames, each after two bytes of length. A batch with none is a probe.
+///
+/// A frame is a datagram of the core's wire format, or a direct message.
 #[derive(Clone, Debug, Default)]
 pub struct Batch(Vec<u8>);
 
@@ -35,33 +35,36 @@ impl Batch {
 
     /// Returns whether there was room.
     #[must_use]
-    pub(crate) fn push(&mut self, datagram: &[u8]) -> bool {
-        let fits = self.0.len() + 2 + datagram.len() <= Self::MAX_LEN;
+    pub(crate) fn push(&mut self, frame: &[u8]) -> bool {
+        let fits = self.0.len() + 2 + frame.len() <= Self::MAX_LEN;
         if fits {
-            self.0.extend((datagram.len() as u16).to_be_bytes());
-            self.0.extend(datagram);
+            self.0.extend((frame.len() as u16).to_be_bytes());
+            self.0.extend(frame);
         }
         fits
     }
 
-    /// `None` if the batch is too long, or ends in the middle of a datagram.
-    pub(crate) fn datagrams(&self) -> Option<Vec<&[u8]>> {
+    /// `None` if the batch is too long, or ends in the middle of a frame.
+    pub(crate) fn frames(&self) -> Option<Vec<&[u8]>> {
         let mut rest = (self.0.len() <= Self::MAX_LEN).then_some(&self.0[..])?;
-        let mut datagrams = Vec::new();
+        let mut frames = Vec::new();
         while !rest.is_empty() {
             let (len, tail) = rest.split_first_chunk()?;
-            let (datagram, tail) = tail.split_at_checked(u16::from_be_bytes(*len).into())?;
-            datagrams.push(datagram);
+            let (frame, tail) = tail.split_at_checked(u16::from_be_bytes(*len).into())?;
+            frames.push(frame);
             rest = tail;
         }
-        Some(datagrams)
+        Some(frames)
     }
 }
 
-/// Says that a batch arrived, and whether its receiver can be anyone's next hop.
+/// Says that a batch arrived.
 #[derive(Clone, Copy, Debug)]
 pub struct Receipt {
+    /// Whether its receiver can be anyone's next hop.
     pub(crate) routes: bool,
+    /// Whether it reads direct messages, which a peer of the first release does not.
+    pub(crate) reads_direct: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -88,7 +91,7 @@ impl request_response::Codec for Codec {
     {
         let mut flags = [0];
         io.read_exact(&mut flags).await?;
-        Ok(Receipt { routes: flags[0] & 1 == 1 })
+        Ok(Receipt { routes: flags[0] & 1 != 0, reads_direct: flags[0] & 2 != 0 })
     }
 
     async fn write_request<T>(
@@ -112,7 +115,7 @@ impl request_response::Codec for Codec {
     where
         T: AsyncWrite + Unpin + Send,
     {
-        io.write_all(&[receipt.routes.into()]).await
+        io.write_all(&[u8::from(receipt.routes) | u8::from(receipt.reads_direct) << 1]).await
     }
 }
 
@@ -122,9 +125,9 @@ mod tests {
 
     #[test]
     fn a_full_batch_takes_no_more_and_still_reads_back() {
-        let (mut batch, datagram) = (Batch::default(), [9; 1_022]);
-        let taken = (0..100).filter(|_| batch.push(&datagram)).count();
+        let (mut batch, frame) = (Batch::default(), [9; 1_022]);
+        let taken = (0..100).filter(|_| batch.push(&frame)).count();
         assert_eq!(taken, 64);
-        assert_eq!(batch.datagrams(), Some(vec![&datagram[..]; 64]));
+        assert_eq!(batch.frames(), Some(vec![&frame[..]; 64]));
     }
 }

@@ -1,8 +1,8 @@
-//! What a peer has dropped, by cause.
+//! What a peer has sent, and what it has dropped, by cause.
 
 use max_cap::cup;
 
-/// What a [`Behaviour`](crate::Behaviour) has dropped or repeated since it was made.
+/// What a [`Behaviour`](crate::Behaviour) has sent, dropped or repeated since it was made.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Counters {
@@ -15,10 +15,12 @@ pub struct Counters {
     pub over_neighbour_quota: u64,
     /// Messages beyond what one neighbour may send in a second.
     pub over_message_quota: u64,
-    /// Queries and publications for a key beyond those that one neighbour may keep here.
+    /// Subscriptions and contracts beyond those that one neighbour may keep here.
     pub over_key_quota: u64,
     /// Datagrams for a neighbour whose queue was full.
     pub queue_full: u64,
     /// Times that a neighbour could not be reached, or did not answer in time.
     pub neighbours_lost: u64,
+    /// Batches sent, each on a stream of its own.
+    pub batches_sent: u64,
 }

@@ -4,8 +4,6 @@ use std::io;
 
 use max_cap::Busy;
 
-use crate::limits::KEYS_PER_PEER;
-
 /// Why a request got no replica.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -22,6 +20,12 @@ pub enum Unserved {
     /// Every key in this peer's table is in use.
     #[error("the key table is full")]
     KeysFull,
+    /// This peer has reached no other, as before it has bootstrapped.
+    #[error("there is no route to the key yet")]
+    NoRoute,
+    /// So many replicas have said "busy" that a [`Fetcher`](crate::Fetcher) tries no further one.
+    #[error("the replicas are busy")]
+    Busy,
 }
 
 /// Why a replica should turn a request away.
@@ -47,13 +51,16 @@ pub enum Error {
         /// The name of its field.
         setting: &'static str,
     },
-    /// The system refused the short-lived thread on which the tables are built.
+    /// This is never returned: the behaviour starts no thread.
     #[error("no thread could be started to build the tables")]
     Thread(#[source] io::Error),
     /// Only a peer with an Ed25519 identity can provide. Any peer can request and relay.
     #[error("only an Ed25519 identity can sign contracts")]
     UnsupportedIdentity,
-    /// This peer already provides as many keys as its neighbours would take from it.
-    #[error("a peer provides at most {KEYS_PER_PEER} keys")]
+    /// This peer already provides a quarter of [`max_keys`](crate::Config::max_keys).
+    #[error("this peer provides as many keys as it may")]
     TooManyKeys,
+    /// A key cannot draw on the machine's capacity before that is set.
+    #[error("the machine's capacity has not been set")]
+    NoMachineCapacity,
 }

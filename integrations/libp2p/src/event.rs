@@ -32,6 +32,32 @@ pub enum Event {
         /// Why.
         error: cup::Error,
     },
-    /// An event of the Kademlia behaviour, unchanged.
+    /// The key can now be found: its provider record has gone out, and the next hop, if there is
+    /// one, has this peer's contract. It comes again only after the contract was turned away.
+    #[non_exhaustive]
+    Published {
+        /// The key.
+        key: RecordKey,
+    },
+    /// Other peers have turned this peer's contract away. Each refresh tries again.
+    #[non_exhaustive]
+    Declined {
+        /// The key.
+        key: RecordKey,
+        /// [`Refused`](cup::Publication::Refused), [`Displaced`](cup::Publication::Displaced) or
+        /// [`Outdated`](cup::Publication::Outdated).
+        reason: cup::Publication,
+    },
+    /// Kademlia's own store has no room for the key's provider record, so only CUP carries the
+    /// key. Raise the store's `max_provided_keys`.
+    #[non_exhaustive]
+    Unannounced {
+        /// The key.
+        key: RecordKey,
+        /// What the store said.
+        error: kad::store::Error,
+    },
+    /// An event of the Kademlia behaviour, unchanged. Those of this behaviour's own queries are
+    /// left out.
     Kademlia(kad::Event),
 }

@@ -4,9 +4,10 @@
 //! A *replica* is what Kademlia calls a provider, but a provider record carries no capacity. Here
 //! a replica signs a *contract*, so many requests a second, and [CUP](max_cap::cup) carries it
 //! along Kademlia's routes to the peers that ask. The requests themselves travel by your own
-//! protocol.
+//! protocol. Provider records are used too, so whoever Kademlia would find is found.
 //!
-//! [`Behaviour`] goes where your Kademlia behaviour was, and holds it.
+//! [`Behaviour`] goes where your Kademlia behaviour was, and holds it. If your protocol is built on
+//! request-response, [`Fetcher`] does the picks, reports and retries that this example does by hand.
 //!
 //! ```
 //! use futures::StreamExt;
@@ -46,14 +47,18 @@
 
 #![forbid(unsafe_code)]
 
+mod agenda;
 mod batch;
 mod behaviour;
 mod config;
 mod counters;
+mod deniable;
+mod direct;
 mod driver;
 mod error;
 mod event;
-mod limits;
+mod fetcher;
+mod forward;
 mod links;
 mod names;
 mod node;
@@ -61,18 +66,20 @@ mod offers;
 mod pick;
 mod proof;
 mod quotas;
+mod records;
 mod requests;
 mod routes;
 
 pub use max_cap;
 #[doc(no_inline)]
-pub use max_cap::{Busy, Contract, Health, Outcome, Policy, Rate, cup::Hop};
+pub use max_cap::{Busy, Contract, Health, Outcome, Policy, Rate, cup::Hop, cup::Publication};
 
 pub use behaviour::Behaviour;
 pub use config::Config;
 pub use counters::Counters;
 pub use error::{Error, Refusal, Unserved};
 pub use event::Event;
+pub use fetcher::{FetchEvent, Fetcher};
 pub use pick::{Pick, RequestId};
 
 /// Compiles the manual's code.

@@ -2,6 +2,7 @@
 
 use libp2p_identity::PeerId;
 use libp2p_kad::RecordKey;
+use max_cap::Instant;
 
 /// Names one request, through all its retries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -15,6 +16,7 @@ pub struct RequestId(pub(crate) u64);
 pub struct Pick {
     pub(crate) request: Request,
     pub(crate) replica: PeerId,
+    pub(crate) picked_at: Instant,
 }
 
 impl Pick {
@@ -44,4 +46,5 @@ pub(crate) struct Request {
     pub(crate) id: RequestId,
     pub(crate) key: RecordKey,
     pub(crate) tried: Vec<PeerId>,
+    pub(crate) made_at: Instant,
 }

@@ -4,10 +4,13 @@
 //! between workers over TCP; only orders and reports go through the coordinator's pipes.
 
 mod fleet;
+mod forger;
 mod load;
 mod orders;
 #[path = "../share/peer.rs"]
 mod peer;
+#[path = "../../tests/swarms/raw.rs"]
+mod raw;
 mod setup;
 mod shares;
 mod trial;

@@ -19,7 +19,7 @@ pub(crate) enum Order {
     /// Answered by [`Report::Joined`].
     Join(Multiaddr),
     Provide(Rate),
-    /// Answered by [`Report::Fetched`]. All that are under way at once have the same choice.
+    /// Answered by [`Report::Fetched`].
     Fetch(Choice),
     /// Answered by [`Report::View`].
     Look,
@@ -46,5 +46,6 @@ pub(crate) enum Fetched {
 pub(crate) struct View {
     /// `None` at the authority.
     pub(crate) next_hop: Option<PeerId>,
+    pub(crate) connected: Vec<PeerId>,
     pub(crate) contracts: Vec<(PeerId, Rate)>,
 }

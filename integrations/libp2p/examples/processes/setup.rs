@@ -1,14 +1,10 @@
 //! What the coordinator and every worker know beforehand.
 
 use std::num::NonZeroUsize;
-use std::time::Duration;
 
 use libp2p::PeerId;
 use libp2p::identity::Keypair;
 use libp2p::kad::RecordKey;
-
-/// Short enough for the run to cross a refresh.
-pub(crate) const LIFETIME: Duration = Duration::from_secs(30);
 
 /// With Kademlia's usual 20, every peer of so small a network would know the authority.
 pub(crate) const BUCKET_SIZE: NonZeroUsize = NonZeroUsize::new(4).unwrap();

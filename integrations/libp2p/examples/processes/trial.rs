@@ -1,6 +1,6 @@
 //! The network, what is done to it, and what must then hold.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use libp2p::Multiaddr;
@@ -10,10 +10,11 @@ use max_cap_libp2p::Rate;
 use tokio::time::{Instant, sleep};
 
 use crate::fleet::Fleet;
+use crate::forger;
 use crate::load::{Load, Tally};
 use crate::orders::{Choice, Order};
 use crate::peer::Result;
-use crate::setup::{LIFETIME, Seat, key};
+use crate::setup::{Seat, key};
 use crate::shares::{FALSE_ALARMS, Shares};
 
 const PROCESSES: u8 = 24;
@@ -29,6 +30,12 @@ const LEAST_LOAD: Share = Share::percent(72);
 const COMPARISON: Duration = Duration::from_secs(22);
 /// Light, so that a request can fail only through a fault and not for want of room.
 const LOAD_UNDER_FAULTS: Share = Share::percent(25);
+/// News must arrive within this. No refresh can stand in, as the first comes after 240 s.
+const PROMPT: Duration = Duration::from_secs(5);
+/// The swarm closes a connection that has been idle for 10 s.
+const SILENCE: Duration = Duration::from_secs(13);
+/// A requester ejects a replica after five failures. A few more tries may be under way by then.
+const RETRIES_EACH: u64 = 10;
 /// The pause between two looks at a condition.
 const GLANCE: Duration = Duration::from_millis(50);
 
@@ -46,9 +53,12 @@ struct Trial<'a> {
 /// Returns how many checks failed.
 pub(crate) async fn run(fleet: &mut Fleet) -> Result<usize> {
     let mut trial = Trial::assemble(fleet).await?;
+    trial.stay_silent().await?;
+    trial.forge().await?;
     trial.compare_choices().await?;
-    let victim = trial.kill_a_replica().await?;
     trial.kill_the_authority().await?;
+    trial.bring_back_the_authority().await?;
+    let victim = trial.kill_a_replica().await?;
     trial.restart(victim).await?;
     Ok(trial.failed)
 }
@@ -113,7 +123,37 @@ impl<'a> Trial<'a> {
             self.fleet.order(seat, &Order::Fetch(Choice::ByCapacity)).await?;
             self.fleet.fetched(seat).await?;
         }
-        self.check_heard("replicas started", Instant::now()).await
+        self.check_heard("replicas started", &self.requesters.clone(), Instant::now()).await
+    }
+
+    /// Each requester's connection to its next hop must stay open throughout.
+    async fn stay_silent(&mut self) -> Result {
+        let (start, mut dropped) = (Instant::now(), HashSet::new());
+        while start.elapsed() < SILENCE {
+            for &seat in &self.requesters {
+                let view = self.fleet.look(seat).await?;
+                dropped.extend(
+                    view.next_hop.filter(|hop| !view.connected.contains(hop)).map(|_| seat),
+                );
+            }
+            sleep(GLANCE).await;
+        }
+        let claim = format!(
+            "in {SILENCE:?} of silence, {} subscriptions lost their connection",
+            dropped.len()
+        );
+        self.check(dropped.is_empty(), claim);
+        Ok(())
+    }
+
+    /// A stranger sends two contracts: its own, and one in a replica's name. Only its own may pass.
+    async fn forge(&mut self) -> Result {
+        let (gateway, (victim, capacity)) = (self.requesters[0], self.replicas[0]);
+        let forger = forger::publish(victim.peer(), gateway.peer(), self.gateway.clone()).await?;
+        let held: HashMap<_, _> = self.fleet.look(gateway).await?.contracts.into_iter().collect();
+        let holds = held.contains_key(&forger) && held.get(&victim.peer()) == Some(&capacity);
+        self.check(holds, "a stranger's own contract was taken, and its forgery was not".into());
+        Ok(())
     }
 
     async fn compare_choices(&mut self) -> Result {
@@ -138,16 +178,6 @@ impl<'a> Trial<'a> {
         Ok(())
     }
 
-    async fn kill_a_replica(&mut self) -> Result<Seat> {
-        let (victim, capacity) = self.replicas.remove(0);
-        let load = self.load(LOAD_UNDER_FAULTS, COMPARISON / 4, Choice::WithRetries)?;
-        let tally = self.offer(Load { victim: Some(victim), ..load }).await?;
-        self.check_none_failed(&format!("a replica of capacity {capacity} killed"), [&tally]);
-        let retried = tally.retried();
-        self.check(retried > 0, format!("retries hid it: {retried} requests needed one"));
-        Ok(victim)
-    }
-
     /// Every capacity then doubles, to tell a new contract from one that was cached.
     async fn kill_the_authority(&mut self) -> Result {
         let start = Instant::now();
@@ -156,7 +186,29 @@ impl<'a> Trial<'a> {
             *capacity = *capacity + *capacity;
             self.fleet.order(*seat, &Order::Provide(*capacity)).await?;
         }
-        self.check_heard("authority killed", start).await
+        self.check_heard("authority killed, capacities changed", &self.requesters.clone(), start)
+            .await
+    }
+
+    /// It starts empty and asks for nothing, and no replica has news. So it can get the contracts
+    /// only if its neighbours hand them over.
+    async fn bring_back_the_authority(&mut self) -> Result {
+        self.fleet.start(self.authority).await?;
+        self.fleet.join(self.authority, &self.gateway).await?;
+        self.check_heard("handover to a new authority", &[self.authority], Instant::now()).await
+    }
+
+    /// Only four peers ask, so that each sees enough failures to eject it.
+    async fn kill_a_replica(&mut self) -> Result<Seat> {
+        let ((victim, capacity), askers) = (self.replicas.remove(0), &self.requesters[..4]);
+        let load = self.load(LOAD_UNDER_FAULTS, COMPARISON / 4, Choice::WithRetries)?;
+        let tally = Load { victim: Some(victim), ..load }.offer(self.fleet, askers).await?;
+        let (retried, limit) = (tally.retried(), RETRIES_EACH * askers.len() as u64);
+        self.check_none_failed(&format!("a replica of capacity {capacity} killed"), [&tally]);
+        let claim =
+            format!("it was soon ejected: {retried} requests needed a retry (limit {limit})");
+        self.check((1..=limit).contains(&retried), claim);
+        Ok(victim)
     }
 
     /// It comes back on another port, and at another capacity to tell its contract from the old.
@@ -166,7 +218,7 @@ impl<'a> Trial<'a> {
         self.fleet.order(seat, &Order::Provide(capacity)).await?;
         self.fleet.join(seat, &self.gateway).await?;
         self.replicas.push((seat, capacity));
-        self.check_heard("replica restarted", start).await?;
+        self.check_heard("replica restarted", &self.requesters.clone(), start).await?;
 
         let load = self.load(LOAD_UNDER_FAULTS, COMPARISON / 10, Choice::WithRetries)?;
         let tally = self.offer(load).await?;
@@ -185,12 +237,12 @@ impl<'a> Trial<'a> {
         load.offer(self.fleet, &self.requesters).await
     }
 
-    /// Within a lifetime of `since`, every requester must hold what each living replica promises.
-    async fn check_heard(&mut self, when: &str, since: Instant) -> Result {
+    /// Soon after `since`, each of the `seats` must hold what each living replica promises.
+    async fn check_heard(&mut self, when: &str, seats: &[Seat], since: Instant) -> Result {
         let promised: Vec<_> = self.replicas.iter().map(|&(s, rate)| (s.peer(), rate)).collect();
         let mut informed = 0;
-        while let Some(&seat) = self.requesters.get(informed)
-            && since.elapsed() <= LIFETIME
+        while let Some(&seat) = seats.get(informed)
+            && since.elapsed() <= PROMPT
         {
             let held = self.fleet.look(seat).await?.contracts;
             if promised.iter().all(|contract| held.contains(contract)) {
@@ -199,10 +251,9 @@ impl<'a> Trial<'a> {
                 sleep(GLANCE).await;
             }
         }
-        let (took, all) = (since.elapsed(), self.requesters.len());
-        let claim =
-            format!("{when}: {informed} of {all} requesters had the contracts in {took:.2?}");
-        self.check(informed == all && took <= LIFETIME, format!("{claim} (limit {LIFETIME:?})"));
+        let (took, all) = (since.elapsed(), seats.len());
+        let claim = format!("{when}: {informed} of {all} peers had the contracts in {took:.2?}");
+        self.check(informed == all && took <= PROMPT, format!("{claim} (limit {PROMPT:?})"));
         Ok(())
     }
 

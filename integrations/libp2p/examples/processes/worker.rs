@@ -1,20 +1,23 @@
 //! One process: the file-sharing peer, taking orders on its standard input.
 
+use std::collections::HashMap;
 use std::io::Write;
 
+use libp2p::request_response::{self, Message, OutboundRequestId};
 use libp2p::{PeerId, kad};
-use max_cap_libp2p::{Config, Hop, Pick};
+use max_cap_libp2p::{Config, Event, Hop, Outcome, Pick, Rate};
 use rand::seq::IndexedRandom;
 use tokio::io::{AsyncBufReadExt, BufReader};
 
 use crate::orders::{Choice, Fetched, Order, Report, View};
-use crate::peer::{KADEMLIA, Miss, News, Peer, Result};
-use crate::setup::{BUCKET_SIZE, LIFETIME, Seat, file, key};
+use crate::peer::{KADEMLIA, News, Peer, Reply, Result, judge};
+use crate::setup::{BUCKET_SIZE, Seat, file, key};
 
 struct Worker {
     peer: Peer,
     joining: bool,
-    retries: bool,
+    /// The single tries that are under way at the behaviour's picks.
+    picks: HashMap<OutboundRequestId, Pick>,
 }
 
 /// Ends when its input does, which the system sees to however the coordinator ends.
@@ -42,12 +45,8 @@ impl Worker {
     fn new(seat: Seat) -> Result<Self> {
         let mut kademlia = kad::Config::new(KADEMLIA);
         kademlia.set_kbucket_size(BUCKET_SIZE);
-        let mut config = Config::default();
-        config.lifetime = LIFETIME;
-        // So that a restarted replica is tried again within the run.
-        config.health.first_ejection = (LIFETIME / 15).into();
-        let peer = Peer::new(seat.identity(), kademlia, config)?;
-        Ok(Self { peer, joining: false, retries: false })
+        let peer = Peer::new(seat.identity(), kademlia, Config::default())?;
+        Ok(Self { peer, joining: false, picks: HashMap::new() })
     }
 
     fn obey(&mut self, order: Order) -> Result<Option<Report>> {
@@ -58,48 +57,80 @@ impl Worker {
             }
             Order::Provide(capacity) => self.peer.provide(key(), file(), capacity)?,
             Order::Fetch(Choice::Uniform) => {
-                let contracts = self.peer.max_cap().contracts(&key());
+                let mut contracts = self.peer.max_cap().contracts(&key());
+                contracts.retain(|(_, contract)| contract.capacity() > Rate::ZERO);
                 let &(replica, _) = contracts.choose(&mut rand::rng()).ok_or("no contracts")?;
-                self.peer.fetch(replica, &key());
+                self.try_once(replica);
             }
-            Order::Fetch(choice) => {
-                self.retries = matches!(choice, Choice::WithRetries);
-                self.peer.max_cap().request(key());
+            Order::Fetch(Choice::ByCapacity) => _ = self.peer.max_cap().request(key()),
+            Order::Fetch(Choice::WithRetries) => {
+                _ = self.peer.files().fetch(key(), key().to_vec().into())
             }
             Order::Look => return Ok(Some(Report::View(self.view()))),
         }
         Ok(None)
     }
 
+    fn try_once(&mut self, replica: PeerId) -> OutboundRequestId {
+        self.peer.files().protocol_mut().send_request(&replica, key().to_vec().into())
+    }
+
     fn hear(&mut self, news: News) -> Option<Report> {
-        match news {
-            News::Joined => std::mem::take(&mut self.joining).then_some(Report::Joined),
-            News::Unserved(reason) => Some(Report::Fetched(Fetched::Failed(reason.to_string()))),
-            News::Tried { pick: Some(pick), file: Err(_), .. } if self.retries => {
-                self.peer.max_cap().retry(pick);
-                None
+        use request_response::Event::{Message as Came, OutboundFailure};
+        let fetched = match news {
+            News::MaxCap(Event::Kademlia(kad::Event::OutboundQueryProgressed { step, .. })) => {
+                return (step.last && std::mem::take(&mut self.joining)).then_some(Report::Joined);
             }
-            News::Tried { replica, pick, file } => Some(Report::Fetched(end(replica, pick, file))),
+            News::MaxCap(Event::Picked(pick)) => {
+                let sent = self.try_once(pick.replica());
+                self.picks.insert(sent, pick);
+                return None;
+            }
+            News::Protocol(Came {
+                peer,
+                message: Message::Response { request_id, response },
+                ..
+            }) => {
+                self.report(request_id, judge(&key(), &response));
+                end(peer, 0, response)
+            }
+            News::Protocol(OutboundFailure { peer, request_id, error, .. }) => {
+                self.report(request_id, Outcome::Failure);
+                Fetched::Failed(format!("{peer}: {error}"))
+            }
+            News::Fetched { pick, response, .. } => {
+                end(pick.replica(), pick.tried().len(), response)
+            }
+            News::Unserved { reason, .. } | News::MaxCap(Event::Unserved { reason, .. }) => {
+                Fetched::Failed(reason.to_string())
+            }
+            _ => return None,
+        };
+        Some(Report::Fetched(fetched))
+    }
+
+    fn report(&mut self, sent: OutboundRequestId, outcome: Outcome) {
+        if let Some(pick) = self.picks.remove(&sent) {
+            self.peer.max_cap().report(&pick, outcome);
         }
     }
 
     fn view(&mut self) -> View {
+        let connected = self.peer.swarm.connected_peers().copied().collect();
         let max_cap = self.peer.max_cap();
         let contracts = max_cap.contracts(&key()).into_iter();
         View {
+            connected,
             next_hop: if let Hop::Via(peer) = max_cap.next_hop(&key()) { Some(peer) } else { None },
             contracts: contracts.map(|(peer, contract)| (peer, contract.capacity())).collect(),
         }
     }
 }
 
-fn end(by: PeerId, pick: Option<Pick>, got: std::result::Result<Vec<u8>, Miss>) -> Fetched {
-    match got {
-        Ok(bytes) if bytes == file() => {
-            Fetched::Served { by, retries: pick.map_or(0, |pick| pick.tried().len()) }
-        }
-        Ok(_) => Fetched::Failed(format!("{by} sent the wrong bytes")),
-        Err(Miss::Busy) => Fetched::Refused { by },
-        Err(Miss::Failed) => Fetched::Failed(format!("{by} did not answer")),
+fn end(by: PeerId, retries: usize, reply: Reply) -> Fetched {
+    match reply {
+        Reply::File(bytes) if *bytes == file() => Fetched::Served { by, retries },
+        Reply::Busy => Fetched::Refused { by },
+        Reply::File(_) | Reply::Missing => Fetched::Failed(format!("{by} did not send the file")),
     }
 }

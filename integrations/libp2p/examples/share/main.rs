@@ -14,9 +14,9 @@ use clap::{Args, Parser};
 use libp2p::identity::Keypair;
 use libp2p::kad::{self, RecordKey};
 use libp2p::{Multiaddr, PeerId};
-use max_cap_libp2p::{Config, Rate};
+use max_cap_libp2p::{Config, Event, Rate};
 
-use self::peer::{KADEMLIA, Miss, News, Peer, Result};
+use self::peer::{KADEMLIA, News, Peer, Reply, Result};
 
 /// Short, so that a replica that is stopped with Ctrl-C is soon forgotten.
 const LIFETIME: Duration = Duration::from_secs(30);
@@ -96,7 +96,11 @@ async fn provide(Provide { file, capacity, peer: known, listen }: Provide) -> Re
     }
     println!("providing {name} at {capacity} requests a second; join with\n--peer {address}");
     loop {
-        peer.next().await;
+        match peer.next().await {
+            News::MaxCap(Event::Unpublished { error, .. }) => eprintln!("not published: {error}"),
+            News::MaxCap(Event::Declined { reason, .. }) => eprintln!("not published: {reason:?}"),
+            _ => {}
+        }
     }
 }
 
@@ -124,18 +128,14 @@ async fn get(Get { name, peer: known, output, times }: Get) -> Result {
 }
 
 async fn fetch(peer: &mut Peer, key: RecordKey) -> Result<(PeerId, Vec<u8>)> {
-    peer.max_cap().request(key);
+    peer.files().fetch(key.clone(), key.to_vec().into());
     loop {
         match peer.next().await {
-            News::Tried { replica, file: Ok(file), .. } => return Ok((replica, file)),
-            News::Tried { replica, file: Err(miss), pick: Some(pick) } => {
-                match miss {
-                    Miss::Busy => eprintln!("{replica} is busy"),
-                    Miss::Failed => eprintln!("{replica} failed"),
-                }
-                peer.max_cap().retry(pick);
+            News::Fetched { pick, response: Reply::File(file), .. } => {
+                pick.tried().iter().for_each(|replica| eprintln!("{replica} was busy, or failed"));
+                return Ok((pick.replica(), file.into_vec()));
             }
-            News::Unserved(reason) => return Err(reason.into()),
+            News::Unserved { reason, .. } => return Err(reason.into()),
             _ => {}
         }
     }

@@ -8,7 +8,7 @@ use max_cap::{Duration, Instant};
 
 /// The monotonic clock, and when the driver next has work.
 pub(super) struct Alarm {
-    origin: std::time::Instant,
+    origin: web_time::Instant,
     rung: bool,
     timer: Option<(Instant, Delay)>,
     waker: Option<Waker>,
@@ -16,7 +16,7 @@ pub(super) struct Alarm {
 
 impl Alarm {
     pub(super) fn new() -> Self {
-        Self { origin: std::time::Instant::now(), rung: true, timer: None, waker: None }
+        Self { origin: web_time::Instant::now(), rung: true, timer: None, waker: None }
     }
 
     pub(super) fn now(&self) -> Instant {

@@ -1,9 +1,9 @@
 //! The behaviour, as its user sees it.
 
 mod alarm;
-mod keep_alive;
 mod parts;
 mod swarm;
+mod watch;
 
 use std::fmt;
 
@@ -14,11 +14,12 @@ use max_cap::cup::{Hop, Overlay};
 use max_cap::{Contract, Outcome, Rate};
 
 use self::alarm::Alarm;
-use self::keep_alive::KeepAlive;
 use self::parts::Parts;
+use self::watch::Watch;
 use crate::batch;
 use crate::config::Config;
 use crate::counters::Counters;
+use crate::deniable::Deniable;
 use crate::driver::Driver;
 use crate::error::{Error, Refusal};
 use crate::names::{Peer, position_of};
@@ -41,17 +42,18 @@ impl<Store: RecordStore + Send + 'static> Behaviour<Store> {
     /// Wraps `kademlia`. Both it and `identity` must be those of the swarm.
     ///
     /// # Errors
-    /// [`Error::OutOfRange`] or [`Error::Thread`].
+    /// [`Error::OutOfRange`].
     pub fn new(
         kademlia: kad::Behaviour<Store>,
         identity: &Keypair,
         config: Config,
     ) -> Result<Self, Error> {
         config.check()?;
-        let (exchange, keep_alive) = (batch::exchange(&config), KeepAlive::new(config.lifetime));
+        let exchange = Deniable::new(batch::exchange(&config));
+        let watch = Watch::new(config.protocol.clone(), config.lifetime);
         Ok(Self {
-            parts: Parts { kademlia, exchange, keep_alive },
-            driver: Driver::new(identity, &config)?,
+            parts: Parts { kademlia, exchange, watch },
+            driver: Driver::new(identity, config),
             alarm: Alarm::new(),
             routes_are_stale: true,
         })
@@ -73,45 +75,65 @@ impl<Store: RecordStore + Send + 'static> Behaviour<Store> {
     /// the honored capacity, which is what other work leaves over. Zero drains the replica.
     ///
     /// The contract goes out once the swarm has an address, and is refreshed until it is
-    /// withdrawn. A change goes out at most a second after this call.
+    /// withdrawn. A change goes out about a second after this call at the latest. The key is
+    /// announced in Kademlia's provider records too, so do not call `start_providing`.
     ///
     /// # Errors
     /// [`Error::UnsupportedIdentity`] or [`Error::TooManyKeys`].
     pub fn provide(&mut self, key: RecordKey, capacity: Rate) -> Result<(), Error> {
         self.alarm.ring();
-        self.driver.offers.provide(key, capacity, self.alarm.now())
+        self.driver.provide(key, Some(capacity), self.alarm.now())
+    }
+
+    /// Sets or changes what this machine can serve over all of its keys together. No key then
+    /// promises more, and [`admit`](Self::admit) holds their sum to it.
+    pub fn set_machine_capacity(&mut self, capacity: Rate) {
+        self.alarm.ring();
+        self.driver.offers.set_machine_capacity(capacity, self.alarm.now());
+    }
+
+    /// Like [`provide`](Self::provide), for a key that may use all of the
+    /// [machine's capacity](Self::set_machine_capacity). This is the call for many keys.
+    ///
+    /// # Errors
+    /// Those of `provide`, or [`Error::NoMachineCapacity`].
+    pub fn provide_from_machine(&mut self, key: RecordKey) -> Result<(), Error> {
+        self.alarm.ring();
+        self.driver.provide(key, None, self.alarm.now())
     }
 
     /// Ends the promise, and returns whether there was one. Keep polling the swarm, or peers
     /// hear nothing and the contract runs to its end.
     pub fn withdraw(&mut self, key: &RecordKey) -> bool {
         self.alarm.ring();
-        self.driver.offers.withdraw(key)
+        self.driver.withdraw(&position_of(key), &mut self.parts.kademlia)
     }
 
-    /// Counts a request that has come for `key`, and says whether the promise has room for it.
-    /// A burst of one second's capacity is let through.
+    /// Counts a request that has come for `key`, and says whether the key's capacity and the
+    /// machine's have room for it. A burst of one second's capacity is let through.
     ///
     /// # Errors
     /// Says why to turn it away.
     pub fn admit(&mut self, key: &RecordKey) -> Result<(), Refusal> {
-        self.driver.offers.admit(key, self.alarm.now())
+        self.alarm.ring();
+        self.driver.offers.admit(&position_of(key), self.alarm.now())
     }
 
     /// Asks for a replica of `key` other than this peer. Exactly one
     /// [`Picked`](crate::Event::Picked) or [`Unserved`](crate::Event::Unserved) follows.
     ///
-    /// Call it for every request. The first waits for the contracts; later ones use no network.
+    /// Call it for every request. The first waits for the network; later ones do not.
     pub fn request(&mut self, key: RecordKey) -> RequestId {
         self.alarm.ring();
-        self.driver.requests.start(key)
+        self.driver.requests.start(key, self.alarm.now())
     }
 
     /// Says how the try went. A replica that keeps failing is passed over for a while.
+    ///
+    /// Under Adaptive, the time from the pick to this call counts as the replica's round trip.
+    /// For a long download, report when it has begun.
     pub fn report(&mut self, pick: &Pick, outcome: Outcome) {
-        if let Some(cache) = self.driver.node.cache(&position_of(pick.key())) {
-            cache.report(&Peer(pick.replica()), outcome, self.alarm.now());
-        }
+        self.driver.requests.report(pick, outcome, self.alarm.now());
     }
 
     /// Like [`request`](Self::request), among the replicas that this request has not tried.
@@ -138,14 +160,14 @@ impl<Store: RecordStore + Send + 'static> Behaviour<Store> {
         }
     }
 
-    /// What has been dropped or repeated, by cause, for a log or a metrics exporter.
+    /// What has been sent, dropped or repeated, by cause, for a log or a metrics exporter.
     pub fn counters(&self) -> Counters {
         self.driver.counters()
     }
 
     fn read_routes(&mut self) {
         if std::mem::take(&mut self.routes_are_stale) {
-            self.driver.routes.read(&mut self.parts.kademlia);
+            self.driver.read_routes(&mut self.parts.kademlia, self.alarm.now());
         }
     }
 }

@@ -1,11 +1,12 @@
 //! The bytes of a proof, and the bytes that its signature covers.
 
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use libp2p_core::Multiaddr;
 use max_cap::wire::Field;
 use max_cap::{Change, Rate, Version};
+use web_time::SystemTime;
 
 use crate::names::{Peer, Position};
 

@@ -1,5 +1,6 @@
 //! Checking the updates that arrive.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -9,7 +10,7 @@ use max_cap::cup::Verifier;
 use max_cap::{Change, Version};
 
 use super::format::{Proof, Update, statement, wall_clock};
-use crate::limits::MAX_LIFETIME;
+use crate::config::MAX_LIFETIME;
 use crate::names::{Peer, Position};
 
 /// Checks updates, and knows where their replicas can be dialled.
@@ -17,21 +18,24 @@ pub(crate) struct Notary {
     tolerance: Duration,
     /// The proofs that passed. The node keeps alive only those that it stores, so one that it
     /// then turns down, such as a replay, cannot bring back an old address.
-    pub(super) passed: Vec<(Peer, Version, Weak<[u8]>)>,
-    sweep_at: usize,
+    pub(super) passed: BTreeMap<PeerId, BTreeMap<Version, Weak<[u8]>>>,
+    /// How many more may pass before those that are no longer stored are swept out.
+    until_sweep: usize,
 }
 
 impl Notary {
     pub(crate) fn new(tolerance: Duration) -> Self {
-        Self { tolerance, passed: Vec::new(), sweep_at: 0 }
+        Self { tolerance, passed: BTreeMap::new(), until_sweep: 0 }
     }
 
     /// The addresses in the replica's newest stored update, for any key.
     pub(crate) fn addresses(&self, replica: PeerId) -> Vec<Multiaddr> {
-        let own = self.passed.iter().filter(|(peer, ..)| peer.0 == replica);
-        let stored = own.filter_map(|(_, version, proof)| Some((version, Proof(proof.upgrade()?))));
-        let newest = stored.max_by_key(|&(version, _)| version);
-        newest.map(|(_, proof)| proof.addresses()).unwrap_or_default()
+        let mut newest_first =
+            self.passed.get(&replica).into_iter().flat_map(|own| own.values().rev());
+        newest_first
+            .find_map(Weak::upgrade)
+            .map(|proof| Proof(proof).addresses())
+            .unwrap_or_default()
     }
 
     pub(super) fn accepts(&self, key: &Position, update: &Update, wall: Duration) -> bool {
@@ -56,11 +60,19 @@ impl Notary {
     }
 
     fn remember(&mut self, update: &Update) {
-        if self.passed.len() >= self.sweep_at {
-            self.passed.retain(|(.., proof)| proof.strong_count() > 0);
-            self.sweep_at = 2 * self.passed.len();
+        if self.until_sweep == 0 {
+            self.passed.retain(|_, own| {
+                own.retain(|_, proof| proof.strong_count() > 0);
+                !own.is_empty()
+            });
+            self.until_sweep = self.passed.values().map(BTreeMap::len).sum::<usize>() / 4 + 1;
         }
-        self.passed.push((update.replica, update.version, Arc::downgrade(&update.proof.0)));
+        self.until_sweep -= 1;
+        // A duplicate must not take the place of the copy that the node holds.
+        let own = self.passed.entry(update.replica.0).or_default();
+        if own.get(&update.version).is_none_or(|held| held.strong_count() == 0) {
+            own.insert(update.version, Arc::downgrade(&update.proof.0));
+        }
     }
 }
 

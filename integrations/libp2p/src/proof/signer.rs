@@ -23,10 +23,6 @@ impl Signer {
         Self { keypair, peer, last_stamp: Duration::ZERO }
     }
 
-    pub(crate) fn peer(&self) -> Peer {
-        self.peer
-    }
-
     pub(crate) fn sign(
         &mut self,
         key: &Position,

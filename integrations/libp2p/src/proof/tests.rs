@@ -7,7 +7,7 @@ use max_cap::wire::{self, Field};
 use max_cap::{Change, Contract, Rate};
 
 use super::{Notary, Proof, Signer, wall_clock};
-use crate::limits::MAX_LIFETIME;
+use crate::config::MAX_LIFETIME;
 use crate::names::{Peer, Position};
 
 type Message = max_cap::cup::Message<Position, Peer, Proof>;
@@ -129,5 +129,5 @@ fn proofs_that_the_node_does_not_keep_leave_no_trace() {
         assert!(notary.verify(&KEY, &sign(port)));
     }
     assert_eq!(notary.addresses(kept.replica.0), [address(1)]);
-    assert!(notary.passed.len() <= 2);
+    assert!(notary.passed.values().flatten().count() <= 2);
 }

@@ -1,4 +1,5 @@
-//! A few swarms that one task drives.
+//! A few swarms that one task drives, with routes laid by hand. Their Kademlia finds nothing, so
+//! all that they learn comes by CUP.
 
 use std::future::poll_fn;
 use std::ops::{Index, IndexMut};

@@ -6,7 +6,7 @@ use std::time::Duration;
 use libp2p::identity::Keypair;
 use libp2p::kad::RecordKey;
 use max_cap_libp2p::max_cap::{Share, fairness::goodness_of_fit};
-use max_cap_libp2p::{Error, Event, Outcome, Rate, Refusal, Unserved};
+use max_cap_libp2p::{Error, Event, Outcome, Publication, Rate, Refusal, Unserved};
 
 use crate::network::{Network, config, identities, key, max_cap};
 
@@ -138,7 +138,8 @@ async fn a_key_without_replicas_says_so() {
 #[tokio::test]
 async fn a_replica_hears_that_a_key_has_no_room_for_it() {
     let mut net = Network::new();
-    let [nearest, others @ ..] = identities::<33>();
+    net.config.max_replicas = 4.try_into().unwrap();
+    let [nearest, others @ ..] = identities::<5>();
     let authority = net.start(&nearest, &[]);
     for identity in &others {
         let replica = net.start(identity, &[authority]);
@@ -147,6 +148,38 @@ async fn a_replica_hears_that_a_key_has_no_room_for_it() {
     net.until(|net| net[authority].contracts(&key()).len() == others.len()).await;
     net.provide(authority, 10);
     net.event(authority, |event| matches!(event, Event::Unpublished { .. })).await;
+}
+
+#[tokio::test]
+async fn a_replica_hears_that_it_is_published_refused_or_displaced() {
+    let mut net = Network::new();
+    net.config.max_replicas = 2.try_into().unwrap();
+    let [nearest, others @ ..] = identities::<5>();
+    let authority = net.start(&nearest, &[]);
+    let [first, second, small, large] = others.map(|identity| net.start(&identity, &[authority]));
+    let declined = |why| move |event: &Event| matches!(event, Event::Declined { reason, .. } if *reason == why);
+    for replica in [first, second] {
+        net.provide(replica, 10);
+        net.event(replica, |event| matches!(event, Event::Published { .. })).await;
+    }
+    net.provide(small, 1);
+    net.event(small, declined(Publication::Refused)).await;
+    net.provide(large, 1_000);
+    net.event(second, declined(Publication::Displaced)).await;
+    assert!(net.holds(authority, &[(first, 10), (large, 1_000)]));
+
+    net.provide(small, 2_000);
+    net.event(small, |event| matches!(event, Event::Published { .. })).await;
+}
+
+#[test]
+fn a_key_cannot_draw_on_a_machine_capacity_that_is_not_set() {
+    let mut replica = max_cap(&Keypair::generate_ed25519(), config()).unwrap();
+    assert!(matches!(replica.provide_from_machine(key()), Err(Error::NoMachineCapacity)));
+    replica.set_machine_capacity(Rate::from_thousandths(1));
+    replica.provide_from_machine(key()).unwrap();
+    assert_eq!(replica.admit(&key()), Ok(()));
+    assert!(matches!(replica.admit(&key()), Err(Refusal::Busy(_))));
 }
 
 #[test]
@@ -160,7 +193,9 @@ fn admission_holds_to_the_promise() {
 
 #[test]
 fn a_key_beyond_the_limit_is_refused_until_one_is_withdrawn() {
-    let mut replica = max_cap(&Keypair::generate_ed25519(), config()).unwrap();
+    let mut config = config();
+    config.max_keys = 512.try_into().unwrap();
+    let mut replica = max_cap(&Keypair::generate_ed25519(), config).unwrap();
     let (rate, key) = (Rate::per_second(1), |n: u8| RecordKey::new(&[n]));
     (0..128).for_each(|n| replica.provide(key(n), rate).unwrap());
     assert!(matches!(replica.provide(key(128), rate), Err(Error::TooManyKeys)));

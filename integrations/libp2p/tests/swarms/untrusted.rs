@@ -10,9 +10,8 @@ use max_cap_libp2p::max_cap::cup::Part;
 use max_cap_libp2p::max_cap::{Change, Version};
 
 use crate::network::{Network, id_of, identities, key};
-use crate::stranger::{
-    LIFE, Message, Stranger, Terms, Update, batch, contract, digest, framed, name,
-};
+use crate::raw::{LIFE, Message, Terms, Update, batch, contract, digest, framed, name};
+use crate::stranger::Stranger;
 
 /// Version `sequence` of the replica's contract, with a capacity and an address to match.
 fn terms(replica: &Keypair, sequence: u32) -> Terms {
@@ -73,6 +72,9 @@ struct Scene {
 impl Scene {
     async fn new() -> Self {
         let (mut net, replica) = (Network::new(), Keypair::generate_ed25519());
+        // So one neighbour may keep 256 entries.
+        net.config.max_keys = 512.try_into().unwrap();
+        net.config.max_replicas = 32.try_into().unwrap();
         let [authority, requester] = net.line();
         let stranger = Stranger::new(&Keypair::generate_ed25519());
         let mut scene = Self { net, authority, requester, replica, stranger };
@@ -217,18 +219,54 @@ async fn one_neighbour_cannot_fill_the_key_table() {
     for first in [0, 300] {
         scene.send(batch((first..first + 300).map(flood))).await;
     }
-    // Of the stranger's 128 places, the scene's own key has one.
-    scene.counted(|c| c.over_key_quota, 600 - 127).await;
+    // Of the stranger's 256 places, the scene's own key has one.
+    scene.counted(|c| c.over_key_quota, 600 - 255).await;
     scene.counted(|c| c.node.keys_evicted.into(), 0).await;
     scene.assert_others_are_served().await;
 }
 
 #[tokio::test]
-async fn a_neighbour_that_asks_too_much_fills_only_its_own_queue() {
+async fn one_neighbour_cannot_fill_the_tables_with_false_identities() {
+    let mut scene = Scene::new().await;
+    let flood = |n: u32| {
+        let replica = Keypair::generate_ed25519();
+        let terms = Terms { key: RecordKey::new(&(n / 30).to_be_bytes()), ..terms(&replica, 1) };
+        Message::Publish { key: digest(&terms.key), update: terms.signed_by(&replica) }
+    };
+    scene.send(batch((0..300).map(flood))).await;
+    scene.counted(|c| c.over_key_quota, 300 - 255).await;
+    scene.assert_others_are_served().await;
+}
+
+#[tokio::test]
+async fn a_neighbour_that_asks_too_much_is_cut_off_alone() {
     let mut scene = Scene::new().await;
     let query = Message::Query { key: digest(&key()), resume: 0 };
-    scene.send(batch(vec![query; 1_500])).await;
-    let counters = scene.net[scene.authority].counters();
-    assert!(counters.over_message_quota >= 500 && counters.queue_full > 0, "{counters:?}");
+    let counters = |scene: &Scene| scene.net[scene.authority].counters();
+    let flood = batch(vec![query; 1_500]);
+    for _ in 0..30 {
+        scene.send(flood.clone()).await;
+    }
+    assert!(counters(&scene).over_message_quota > 0, "{:?}", counters(&scene));
     scene.assert_others_are_served().await;
+}
+
+#[tokio::test]
+async fn a_direct_update_is_taken_only_from_its_own_replica_and_with_its_signature() {
+    let mut scene = Scene::new().await;
+    let direct = |update| {
+        let datagram = batch([Message::Update { key: digest(&key()), update }]);
+        framed(&[&[2], &datagram[2..]].concat())
+    };
+    let Scene { net, stranger, requester, replica, .. } = &mut scene;
+    stranger.send(net, *requester, direct(terms(replica, 3).signed_by(replica))).await;
+    let mut own = Stranger::new(replica);
+    for update in spoiled(replica) {
+        own.send(net, *requester, direct(update)).await;
+    }
+    scene.assert_unchanged();
+
+    let Scene { net, requester, replica, .. } = &mut scene;
+    own.send(net, *requester, direct(terms(replica, 3).signed_by(replica))).await;
+    assert!(net.holds(*requester, &[(id_of(replica), 30)]));
 }
