@@ -1,4 +1,4 @@
-use max_cap::{Balancer, Change, Contract, Duration, Full, Policy, Rejected, Update, Version};
+use max_cap::{Balancer, Change, Contract, Duration, Full, GrowingBalancer, Health, Instant, Outcome, Policy, Rejected, Update, Version};
 
 use crate::support::*;
 
@@ -75,4 +75,22 @@ fn a_late_old_contract_undoes_neither_a_newer_one_nor_a_delete() {
     balancer.apply(&delete, at(1)).unwrap();
     assert_eq!(balancer.apply(&update(2, lasting(1)), at(59)), Err(Rejected::Outdated));
     assert!(balancer.is_empty(at(59)));
+}
+
+#[test]
+fn a_growing_balancer_takes_any_number_and_forgets_those_that_have_long_gone() {
+    let mut balancer = GrowingBalancer::growing(Policy::MaxCap, Health::new());
+    let now = Instant::ZERO;
+    (0..1_000).for_each(|id| balancer.insert(id, lasting(60), now).unwrap());
+    assert_eq!(balancer.contracts(now).count(), 1_000);
+
+    // One replica after another comes, is ejected, and goes.
+    let mut balancer = GrowingBalancer::growing(Policy::MaxCap, Health::new());
+    for id in 0..1_000 {
+        balancer.insert(id, lasting(60), now).unwrap();
+        (0..5).for_each(|_| balancer.report(&id, Outcome::Failure, now));
+        balancer.remove(&id, now);
+    }
+    let remembered = (0..1_000).filter(|id| balancer.is_ejected(id)).count();
+    assert!((1..=16).contains(&remembered), "{remembered}");
 }
