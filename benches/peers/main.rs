@@ -5,6 +5,7 @@ mod picking;
 mod protocol;
 mod ratios;
 mod simulator;
+mod tower;
 
 use std::path::Path;
 use std::time::{Duration, SystemTime};
@@ -24,5 +25,6 @@ fn main() {
     protocol::bench(&mut criterion);
     keys::bench(&mut criterion);
     simulator::bench(&mut criterion);
+    tower::bench(&mut criterion);
     ratios::print(&folder, began);
 }

@@ -1,4 +1,7 @@
-use max_cap::{Balancer, Change, Contract, Duration, Full, GrowingBalancer, Health, Instant, Outcome, Policy, Rejected, Update, Version};
+use max_cap::{
+    Balancer, Change, Contract, Duration, Full, GrowingBalancer, Health, Instant, Outcome, Policy,
+    Rejected, Update, Version,
+};
 
 use crate::support::*;
 

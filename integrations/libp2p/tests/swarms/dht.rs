@@ -159,7 +159,7 @@ pub(crate) struct Found {
     pub(crate) providers: HashSet<PeerId>,
     /// The wait for the first.
     pub(crate) first_after: Option<Duration>,
-    /// For `get_providers`, the requests that were answered.
+    /// For `get_providers`, the requests that it sent, less those that failed.
     pub(crate) messages: u64,
 }
 
@@ -316,7 +316,7 @@ impl Peer {
             }
             found.first_after =
                 found.first_after.or((!found.providers.is_empty()).then(|| began.elapsed()));
-            found.messages = stats.num_successes().into();
+            found.messages = (stats.num_requests() - stats.num_failures()).into();
         }
         found
     }

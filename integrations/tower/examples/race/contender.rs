@@ -1,0 +1,97 @@
+//! The balancers in the race.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use hyper::body::Incoming;
+use hyper_util::client::legacy::{self, connect::HttpConnector};
+use max_cap_tower::http::HttpRules;
+use max_cap_tower::{Balance, Config, Policy, Weighted};
+use tower::balance::p2c;
+use tower::buffer::Buffer;
+use tower::discover::ServiceList;
+use tower::load::{CompleteOnResponse, PeakEwmaDiscover, PendingRequestsDiscover};
+use tower::timeout::Timeout;
+use tower::util::BoxCloneSyncService;
+use tower::{BoxError, ServiceExt, service_fn};
+
+use crate::rival::{Resting, with_retry};
+use crate::setup::{Setup, TIMEOUT};
+
+pub(crate) type Request = http::Request<String>;
+pub(crate) type Response = http::Response<Incoming>;
+pub(crate) type Client = BoxCloneSyncService<Request, Response, BoxError>;
+pub(crate) type Connections = legacy::Client<HttpConnector, String>;
+
+/// Linkerd's settings for tower's `PeakEwma`.
+const FIRST_ROUND_TRIP: Duration = Duration::from_millis(30);
+const DECAY: Duration = Duration::from_secs(10);
+const BUFFER: usize = 10_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Contender {
+    MaxCap,
+    Adaptive,
+    PeakEwma,
+    PendingRequests,
+}
+
+impl Contender {
+    pub(crate) const ALL: [Self; 4] =
+        [Self::MaxCap, Self::Adaptive, Self::PeakEwma, Self::PendingRequests];
+
+    pub(crate) fn is_ours(self) -> bool {
+        matches!(self, Self::MaxCap | Self::Adaptive)
+    }
+
+    pub(crate) fn policy(self) -> Policy {
+        if self == Self::Adaptive { Policy::Adaptive } else { Policy::MaxCap }
+    }
+
+    /// A client that shares nothing with the others but idle connections.
+    pub(crate) fn client(
+        self,
+        setup: Setup,
+        servers: &[SocketAddr],
+        connections: &Connections,
+    ) -> Client {
+        let endpoints = servers.iter().map(|&server| endpoint(server, connections.clone()));
+        if self.is_ours() {
+            let weighted = endpoints
+                .zip(setup.capacities())
+                .map(|(one, capacity)| Weighted::new(one, capacity));
+            let mut config = Config::default();
+            (config.policy, config.retries) = (self.policy(), setup.retries);
+            return Client::new(Balance::new(
+                ServiceList::new(weighted.collect::<Vec<_>>()),
+                HttpRules,
+                config,
+            ));
+        }
+        let list = ServiceList::new(endpoints.map(Resting::new).collect::<Vec<_>>());
+        let done = CompleteOnResponse::default();
+        let once = if self == Self::PeakEwma {
+            let measured = PeakEwmaDiscover::new(list, FIRST_ROUND_TRIP, DECAY, done);
+            Client::new(Buffer::new(p2c::Balance::new(measured), BUFFER))
+        } else {
+            Client::new(Buffer::new(
+                p2c::Balance::new(PendingRequestsDiscover::new(list, done)),
+                BUFFER,
+            ))
+        };
+        if setup.retries == 0 {
+            once
+        } else {
+            Client::new(service_fn(move |request| with_retry(once.clone(), request)))
+        }
+    }
+}
+
+fn endpoint(server: SocketAddr, connections: Connections) -> Client {
+    let uri: http::Uri = format!("http://{server}/").parse().expect("an address makes a URI");
+    let addressed = connections.map_request(move |mut request: Request| {
+        *request.uri_mut() = uri.clone();
+        request
+    });
+    Client::new(Timeout::new(addressed, TIMEOUT))
+}

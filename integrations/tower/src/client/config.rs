@@ -1,0 +1,67 @@
+//! What the user of a balancer chooses.
+
+use std::num::NonZeroU8;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use max_cap::{Health, Policy, Rate, RetryBudget, Share};
+use tower::Service;
+
+/// How a [`Balance`](crate::Balance) behaves.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// How capacities become shares of the requests. Servers that send contracts should have the
+    /// same policy. Under Adaptive, round trips count too. Default Max-Cap.
+    pub policy: Policy,
+    /// When an endpoint is ejected, and how large a claim is believed.
+    pub health: Health,
+    /// How many more endpoints a request may try, if its [`Rules`](crate::Rules) copy it. Default 1.
+    pub retries: u8,
+    /// Refusals and failures each have a budget like this one, so that an overload cannot use up
+    /// the retries that hide a dead endpoint. Default 200 tokens, and a tenth back for a success.
+    pub budget: RetryBudget,
+    /// The wait at which a try would rather be refused, and go elsewhere. Default 150 ms.
+    pub patience: Duration,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            policy: Policy::MaxCap,
+            health: Health::new(),
+            retries: 1,
+            budget: RetryBudget::new(const { NonZeroU8::new(200).unwrap() }, Share::percent(10)),
+            patience: Duration::from_millis(150),
+        }
+    }
+}
+
+/// An endpoint with its capacity. This is what the balancer's `Discover` yields.
+#[derive(Clone, Debug)]
+pub struct Weighted<S> {
+    pub(super) service: S,
+    pub(super) capacity: Rate,
+}
+
+impl<S> Weighted<S> {
+    /// Only the ratios between capacities matter, until servers send contracts. An endpoint of
+    /// capacity zero gets no requests. To change a capacity, discover its key again.
+    pub fn new(service: S, capacity: Rate) -> Self {
+        Self { service, capacity }
+    }
+}
+
+impl<S: Service<Request>, Request> Service<Request> for Weighted<S> {
+    type Response = S::Response;
+    type Error = S::Error;
+    type Future = S::Future;
+
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.service.poll_ready(cx)
+    }
+
+    fn call(&mut self, request: Request) -> S::Future {
+        self.service.call(request)
+    }
+}

@@ -1,0 +1,163 @@
+//! One request, from its first try to its last.
+
+use std::fmt;
+use std::hash::Hash;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker, ready};
+
+use max_cap::{Instant, Outcome};
+use tower::discover::Discover;
+use tower::{BoxError, Service};
+
+use super::chooser::Id;
+use super::config::Weighted;
+use super::shared::{Shared, Wait};
+use crate::rules::Rules;
+
+/// The try that is under way.
+struct Try {
+    endpoint: Id,
+    sent_at: Instant,
+    /// Whether the server was told that a refusal would be retried.
+    is_impatient: bool,
+}
+
+pin_project_lite::pin_project! {
+    /// The response of a [`Balance`](crate::Balance). To drop it counts as no failure.
+    pub struct BalanceFuture<D, R, Request>
+    where
+        D: Discover,
+        D::Service: Service<Request>,
+    {
+        shared: Arc<Shared<D, R, Request>>,
+        // What the next try will send.
+        request: Option<Request>,
+        #[pin]
+        response: Option<<D::Service as Service<Request>>::Future>,
+        current: Option<Try>,
+        tried: Vec<Id>,
+        // What to return if no other try can be made.
+        last: Option<Result<<D::Service as Service<Request>>::Response, BoxError>>,
+        wait: Wait,
+    }
+}
+
+impl<D, S, R, Request> BalanceFuture<D, R, Request>
+where
+    D: Discover<Service = Weighted<S>, Key: Hash, Error: Into<BoxError>>,
+    S: Service<Request, Error: Into<BoxError>>,
+    R: Rules<Request, S::Response>,
+{
+    /// Sends the first try at once, unless another clone has just taken the last ready endpoint.
+    pub(super) fn start(shared: Arc<Shared<D, R, Request>>, request: Request) -> Self {
+        let (mut request, nobody) = (Some(request), &mut Context::from_waker(Waker::noop()));
+        let (response, current, last) = match send(&shared, &mut request, &[], &mut None, nobody) {
+            Poll::Ready(Ok((response, current))) => (Some(response), Some(current), None),
+            Poll::Ready(Err(error)) => {
+                request = None;
+                (None, None, Some(Err(error)))
+            }
+            Poll::Pending => (None, None, None),
+        };
+        Self { shared, request, response, current, tried: Vec::new(), last, wait: None }
+    }
+}
+
+/// Sends `request` to an endpoint that has not been `tried`. If a retry could follow, a copy is
+/// left in its place.
+fn send<D, S, R, Request>(
+    shared: &Shared<D, R, Request>,
+    request: &mut Option<Request>,
+    tried: &[Id],
+    wait: &mut Wait,
+    cx: &mut Context<'_>,
+) -> Poll<Result<(S::Future, Try), BoxError>>
+where
+    D: Discover<Service = Weighted<S>, Key: Hash, Error: Into<BoxError>>,
+    S: Service<Request, Error: Into<BoxError>>,
+    R: Rules<Request, S::Response>,
+{
+    let Shared { rules, config, clock, .. } = shared;
+    let (affinity, now) =
+        (request.as_ref().and_then(|request| rules.affinity(request)), clock.now());
+    shared.poll(wait, cx, |pool, cx| {
+        let endpoint = ready!(pool.poll_pick(cx, affinity, tried, now))?;
+        let mut sent = request.take().expect("a request is sent only while there is one");
+        if tried.len() < config.retries.into() && pool.chooser.len() > tried.len() + 1 {
+            *request = rules.copy(&sent);
+        }
+        let is_impatient = request.is_some() && pool.may_retry(Outcome::Busy);
+        if is_impatient {
+            rules.set_patience(&mut sent, config.patience);
+        }
+        Poll::Ready(Ok((pool.call(&endpoint, sent), Try { endpoint, sent_at: now, is_impatient })))
+    })
+}
+
+impl<D, S, R, Request> Future for BalanceFuture<D, R, Request>
+where
+    D: Discover<Service = Weighted<S>, Key: Hash, Error: Into<BoxError>>,
+    S: Service<Request, Error: Into<BoxError>>,
+    R: Rules<Request, S::Response>,
+{
+    type Output = Result<S::Response, BoxError>;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let mut this = self.project();
+        loop {
+            if let Some((response, current)) =
+                this.response.as_mut().as_pin_mut().zip(this.current.as_ref())
+            {
+                let result = ready!(response.poll(cx)).map_err(Into::into);
+                this.response.set(None);
+                if !conclude(this.shared, current, &result) || this.request.is_none() {
+                    return Poll::Ready(result);
+                }
+                this.tried.push(current.endpoint);
+                *this.last = Some(result);
+            }
+            if this.request.is_none() {
+                return Poll::Ready(this.last.take().expect("polled after it was ready"));
+            }
+            match ready!(send(this.shared, this.request, this.tried, this.wait, cx)) {
+                Ok((response, current)) => {
+                    (*this.current, *this.last) = (Some(current), None);
+                    this.response.set(Some(response));
+                }
+                Err(error) => return Poll::Ready(this.last.take().unwrap_or(Err(error))),
+            }
+        }
+    }
+}
+
+/// Learns from a try, and returns whether its outcome calls for a retry that the budget allows.
+fn conclude<D, S, R, Request>(
+    shared: &Shared<D, R, Request>,
+    sent: &Try,
+    result: &Result<S::Response, BoxError>,
+) -> bool
+where
+    D: Discover<Service = Weighted<S>, Key: Hash, Error: Into<BoxError>>,
+    S: Service<Request, Error: Into<BoxError>>,
+    R: Rules<Request, S::Response>,
+{
+    let (outcome, now) = (shared.rules.judge(result), shared.clock.now());
+    let contract = result.as_ref().ok().and_then(|response| shared.rules.contract(response));
+    let mut pool = shared.pool();
+    pool.chooser.report(&sent.endpoint, outcome, now - sent.sent_at, now);
+    if let Some(contract) = contract {
+        pool.chooser.on_contract(sent.endpoint, contract, now);
+    }
+    pool.spend(outcome);
+    // A refusal that this client asked for is retried even if the budget has run out since.
+    pool.may_retry(outcome) || (sent.is_impatient && outcome == Outcome::Busy)
+}
+
+impl<D: Discover<Service: Service<Request>>, R, Request> fmt::Debug
+    for BalanceFuture<D, R, Request>
+{
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BalanceFuture").field("retries", &self.tried.len()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,71 @@
+//! The server's layer.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::future::join_all;
+use max_cap_tower::{AdmissionLayer, Busy, Rate, ServerConfig};
+use tokio::sync::Semaphore;
+use tokio::time::sleep;
+use tower::util::BoxCloneService;
+use tower::{BoxError, Layer, ServiceExt, service_fn};
+
+/// A request says whether it will be served. If so, it takes one of the workers 100 ms.
+fn server(told: u32, workers: u32) -> (AdmissionLayer, BoxCloneService<bool, (), BoxError>) {
+    let layer =
+        AdmissionLayer::new(ServerConfig::new(Rate::per_second(told), workers.try_into().unwrap()));
+    let free = Arc::new(Semaphore::new(workers as usize));
+    let work = service_fn(move |is_good: bool| {
+        let free = Arc::clone(&free);
+        async move {
+            is_good.then_some(()).ok_or("failed")?;
+            let _worker = free.acquire().await?;
+            sleep(Duration::from_millis(100)).await;
+            Ok::<_, BoxError>(())
+        }
+    });
+    (layer.clone(), BoxCloneService::new(layer.layer(work)))
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_request_that_would_wait_over_a_second_is_refused_at_once() {
+    let (_, service) = server(40, 4);
+    let ends = join_all((0..100).map(|_| service.clone().oneshot(true))).await;
+    // Four are served at once, and forty more within the second.
+    assert_eq!(ends.iter().flatten().count(), 44);
+    assert!(ends[44..].iter().all(|end| end.as_ref().unwrap_err().is::<Busy>()));
+}
+
+#[tokio::test(start_paused = true)]
+async fn dropped_requests_give_up_their_places() {
+    let (_, service) = server(10, 1);
+    for _ in 0..3 {
+        let burst = join_all((0..11).map(|_| service.clone().oneshot(true)));
+        assert!(tokio::time::timeout(Duration::from_millis(1), burst).await.is_err());
+    }
+    assert!(service.oneshot(true).await.is_ok());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_wrong_capacity_is_corrected_at_any_load_and_quick_failures_do_not_count() {
+    for (told, gap) in [(400, 500), (4, 500), (400, 30), (4, 30), (400, 10)] {
+        let (layer, service) = server(told, 4);
+        for _ in 0..60_000 / gap {
+            tokio::spawn(service.clone().oneshot(true));
+            tokio::spawn(service.clone().oneshot(false));
+            sleep(Duration::from_millis(gap)).await;
+        }
+        let learned = layer.contract().capacity().as_f64();
+        assert!((35.0..45.0).contains(&learned), "told {told}, one each {gap} ms: {learned}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_drained_server_refuses_everything_until_it_has_a_capacity_again() {
+    let (layer, service) = server(10, 1);
+    layer.set_capacity(Rate::ZERO);
+    assert_eq!(layer.contract().capacity(), Rate::ZERO);
+    assert!(service.clone().oneshot(true).await.unwrap_err().is::<Busy>());
+    layer.set_capacity(Rate::per_second(10));
+    assert!(service.oneshot(true).await.is_ok());
+}
