@@ -5,8 +5,10 @@
 
 use std::collections::HashMap;
 
+use libp2p_identity::PeerId;
 use libp2p_kad::store::{self, RecordStore};
 use libp2p_kad::{self as kad, QueryId, QueryStats, RecordKey};
+use libp2p_swarm::{ExternalAddresses, FromSwarm};
 use max_cap::{Duration, Instant};
 
 use crate::agenda::Agenda;
@@ -34,6 +36,8 @@ struct Record {
     /// The size of the routing table when it was last announced.
     table_size: usize,
     progress: Progress,
+    /// Whether the user had announced it already, and so keeps it. It is `None` until its first turn.
+    is_users: Option<bool>,
 }
 
 #[derive(Default)]
@@ -41,6 +45,7 @@ pub(crate) struct Records {
     records: HashMap<Position, Record>,
     due: Agenda<Position>,
     open: HashMap<QueryId, Position>,
+    addresses: ExternalAddresses,
     table_size: usize,
 }
 
@@ -48,7 +53,7 @@ impl Records {
     pub(crate) fn add(&mut self, key: RecordKey, now: Instant) {
         self.records.entry(position_of(&key)).or_insert_with_key(|&position| {
             self.due.set(position, now);
-            Record { key, table_size: 0, progress: Progress::Pending }
+            Record { key, table_size: 0, progress: Progress::Pending, is_users: None }
         });
     }
 
@@ -60,7 +65,9 @@ impl Records {
     ) {
         if let Some(record) = self.records.remove(position) {
             self.due.remove(position);
-            kademlia.stop_providing(&record.key);
+            if record.is_users == Some(false) {
+                kademlia.stop_providing(&record.key);
+            }
         }
     }
 
@@ -77,10 +84,20 @@ impl Records {
         }
     }
 
+    /// A record holds the external addresses of the moment when it was sent.
+    pub(crate) fn on_swarm_event(&mut self, event: &FromSwarm, now: Instant) {
+        if self.addresses.on_swarm_event(event)
+            && matches!(event, FromSwarm::ExternalAddrConfirmed(_))
+        {
+            self.records.keys().for_each(|&position| self.due.bring_forward(position, now));
+        }
+    }
+
     /// Starts those that are due. Returns the keys that the store has newly refused.
     pub(crate) fn announce(
         &mut self,
         kademlia: &mut kad::Behaviour<impl RecordStore + Send + 'static>,
+        local: PeerId,
         now: Instant,
     ) -> Vec<(RecordKey, store::Error)> {
         let mut refused = Vec::new();
@@ -89,6 +106,9 @@ impl Records {
             && let Some(record) = self.records.get_mut(&position)
         {
             record.table_size = self.table_size;
+            record
+                .is_users
+                .get_or_insert_with(|| is_provided(kademlia.store_mut(), &record.key, &local));
             match kademlia.start_providing(record.key.clone()) {
                 Ok(query) => _ = self.open.insert(query, position),
                 Err(error) => {
@@ -125,4 +145,9 @@ impl Records {
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
         self.due.next_deadline().filter(|_| self.open.len() < AT_ONCE)
     }
+}
+
+/// Whether the store has a record that `peer` provides `key`.
+pub(crate) fn is_provided(store: &impl RecordStore, key: &RecordKey, peer: &PeerId) -> bool {
+    store.providers(key).iter().any(|record| record.provider == *peer)
 }

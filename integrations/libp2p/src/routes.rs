@@ -73,6 +73,11 @@ impl Routes {
         self.listed.len()
     }
 
+    /// Whether any other peer can be a hop.
+    pub(crate) fn has_neighbours(&self) -> bool {
+        self.hops.len() > usize::from(self.serves)
+    }
+
     pub(crate) fn lists(&self, peer: &PeerId) -> bool {
         self.listed.contains_key(peer)
     }

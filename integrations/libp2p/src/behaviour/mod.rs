@@ -76,7 +76,7 @@ impl<Store: RecordStore + Send + 'static> Behaviour<Store> {
     ///
     /// The contract goes out once the swarm has an address, and is refreshed until it is
     /// withdrawn. A change goes out about a second after this call at the latest. The key is
-    /// announced in Kademlia's provider records too, so do not call `start_providing`.
+    /// announced in Kademlia's provider records too, so `start_providing` is not needed.
     ///
     /// # Errors
     /// [`Error::UnsupportedIdentity`] or [`Error::TooManyKeys`].
@@ -86,7 +86,8 @@ impl<Store: RecordStore + Send + 'static> Behaviour<Store> {
     }
 
     /// Sets or changes what this machine can serve over all of its keys together. No key then
-    /// promises more, and [`admit`](Self::admit) holds their sum to it.
+    /// promises more, and [`admit`](Self::admit) holds their sum to it at once. Contracts
+    /// follow at 500 keys a second, with those in demand first.
     pub fn set_machine_capacity(&mut self, capacity: Rate) {
         self.alarm.ring();
         self.driver.offers.set_machine_capacity(capacity, self.alarm.now());

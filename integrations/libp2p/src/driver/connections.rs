@@ -36,6 +36,10 @@ impl Connections {
         self.open.contains_key(peer)
     }
 
+    pub(super) fn is_any_open(&self) -> bool {
+        !self.open.is_empty()
+    }
+
     pub(super) fn on_opened(&mut self, peer: PeerId) {
         self.open.entry(peer).or_default();
     }

@@ -11,6 +11,7 @@ use crate::names::{Peer, Position, position_of};
 use crate::node::Message;
 use crate::proof::Update;
 use crate::quotas::{Claim, Excess};
+use crate::records::is_provided;
 use crate::requests::Standing;
 
 impl Driver {
@@ -78,7 +79,7 @@ impl Driver {
         now: Instant,
     ) {
         let position = position_of(key);
-        let is_offered = self.offers.key(&position).is_some();
+        let is_offered = self.offers.key(&position).is_some() && self.offers.can_be_dialled();
         if !self.charge(
             from,
             if is_offered { Claim::Subscription(&position) } else { Claim::Nothing },
@@ -91,7 +92,7 @@ impl Driver {
             self.offers
                 .subscribe(&position, from, now)
                 .map(|update| Direct::Update(position, update))
-        } else if store.providers(key).iter().any(|record| record.provider == self.local) {
+        } else if self.offers.key(&position).is_some() || is_provided(store, key, &self.local) {
             Some(Direct::Plain(position))
         } else {
             Some(Direct::Absent(position))

@@ -29,7 +29,7 @@ use crate::offers::Offers;
 use crate::proof::Proof;
 use crate::quotas::Quotas;
 use crate::records::Records;
-use crate::requests::Requests;
+use crate::requests::{Requests, Standing};
 use crate::routes::Routes;
 
 /// Room for a response with a few replicas, or for any other message.
@@ -113,8 +113,11 @@ impl Driver {
     }
 
     pub(crate) fn counters(&self) -> Counters {
+        let mut node = *self.node.counters();
+        node.neighbours_evicted =
+            node.neighbours_evicted.saturating_add(self.offers.subscribers_evicted);
         Counters {
-            node: *self.node.counters(),
+            node,
             queue_full: self.links.frames_dropped,
             batches_sent: self.links.batches_sent,
             ..self.drops
@@ -135,10 +138,16 @@ impl Driver {
 
     pub(crate) fn on_swarm_event(&mut self, event: &FromSwarm, now: Instant) {
         self.offers.on_swarm_event(event, now);
+        self.records.on_swarm_event(event, now);
         match *event {
             FromSwarm::ConnectionEstablished(new) if new.other_established == 0 => {
+                let was_alone = !self.connections.is_any_open();
                 self.connections.on_opened(new.peer_id);
                 self.routes.on_connected(new.peer_id, now);
+                self.requests.ask_again(&new.peer_id, Standing::Silent);
+                if was_alone {
+                    self.tell_outcomes();
+                }
             }
             FromSwarm::ConnectionClosed(closed) if closed.remaining_established == 0 => {
                 self.on_disconnected(closed, now);
@@ -281,7 +290,7 @@ impl Driver {
             self.node.handle_route_change(now, &without);
             self.node.handle_route_change(now, &self.routes);
         }
-        self.requests.resubscribe(&peer);
+        self.requests.ask_again(&peer, Standing::Subscribed);
     }
 
     fn ask_providers(&mut self) {

@@ -60,7 +60,7 @@ impl Driver {
                 Err(error) => self.events.push_back(Event::Unpublished { key, error }),
             }
         }
-        for (key, error) in self.records.announce(kademlia, now) {
+        for (key, error) in self.records.announce(kademlia, self.local, now) {
             self.events.push_back(Event::Unannounced { key: key.clone(), error });
             self.tell_outcome(&position_of(&key));
         }
@@ -69,15 +69,18 @@ impl Driver {
     /// Tells the user if the key has become published, or has newly been turned away.
     pub(super) fn tell_outcome(&mut self, position: &Position) {
         let Some(key) = self.offers.signed_key(position) else { return };
-        let record = self.records.progress(position);
+        let (record, hop) = (self.records.progress(position), self.routes.next_hop(position));
         let is_out = match self.node.publication(position) {
+            Some(Publication::Taken) if hop != Hop::Authority => record != Some(Progress::Pending),
+            // A key's own authority has taken it with no word from anyone.
             Some(Publication::Taken) => {
-                self.routes.table_size() > 0 && record != Some(Progress::Pending)
+                let is_reachable = self.routes.has_neighbours() && self.connections.is_any_open();
+                record == Some(Progress::Announced)
+                    || (is_reachable && record != Some(Progress::Pending))
             }
             // With no next hop, the record is all that there can be.
             None | Some(Publication::Pending) => {
-                record == Some(Progress::Announced)
-                    && self.routes.next_hop(position) == Hop::Unknown
+                record == Some(Progress::Announced) && hop == Hop::Unknown
             }
             Some(reason) => {
                 if self.unpublished.insert(*position, reason) != Some(reason) {

@@ -50,6 +50,7 @@ pub(crate) struct Offers {
     lifetime: Duration,
     max_keys: usize,
     max_subscribers: usize,
+    pub(crate) subscribers_evicted: u32,
 }
 
 impl Offers {
@@ -67,6 +68,7 @@ impl Offers {
             lifetime: config.lifetime.into(),
             max_keys: config.max_provided_keys(),
             max_subscribers: config.max_subscribers.get().into(),
+            subscribers_evicted: 0,
         }
     }
 
@@ -106,7 +108,7 @@ impl Offers {
         match (capacity, &mut offer.supply) {
             (Some(capacity), Supply::Own(own)) => {
                 own.replica.set_capacity(capacity, now);
-                due = Some(offer.deadline()).filter(|&at| now < at).unwrap_or(FIRST);
+                due = offer.deadline().filter(|&at| now < at).unwrap_or(FIRST);
             }
             (Some(capacity), supply) => {
                 *supply = Supply::Own(Box::new(new_capacity(self.policy, capacity, now)));
@@ -147,7 +149,7 @@ impl Offers {
 
     /// The key at that position, if it is provided and its contract has been signed.
     pub(crate) fn signed_key(&self, position: &Position) -> Option<&RecordKey> {
-        self.key(position).filter(|_| self.offers[position].signed.is_some())
+        self.key(position).filter(|_| self.offers[position].standing(Instant::ZERO).is_some())
     }
 
     pub(crate) fn admit(&mut self, key: &Position, now: Instant) -> Result<(), Refusal> {
@@ -180,11 +182,13 @@ impl Offers {
         if subscribers.len() > self.max_subscribers {
             // The one that asked longest ago keeps its contract, and asks again when that ends.
             subscribers.pop_due(Instant::MAX);
+            self.subscribers_evicted = self.subscribers_evicted.saturating_add(1);
         }
-        if offer.signed.is_none() {
+        let standing = offer.standing(now);
+        if standing.is_none() {
             self.due.bring_forward(*key, FIRST);
         }
-        offer.standing(now)
+        standing
     }
 
     pub(crate) fn unsubscribe(&mut self, key: &Position, peer: &PeerId) {
@@ -200,6 +204,11 @@ impl Offers {
                 self.due.bring_forward(key, now);
             }
         }
+    }
+
+    /// A contract with no address would draw requests that cannot arrive.
+    pub(crate) fn can_be_dialled(&self) -> bool {
+        !self.addresses.as_slice().is_empty()
     }
 
     /// Signs the next update that is due.
@@ -232,35 +241,28 @@ impl Offers {
 
     /// Signs the offer's terms if they have changed, or are due a refresh.
     fn renew(&mut self, position: Position, now: Instant) -> Option<Signed> {
-        let period = self.refresh_period().as_micros();
-        let offer = self.offers.get_mut(&position)?;
-        // A contract with no address would draw requests that cannot arrive. Every offer is due
-        // again when there is one.
-        if self.addresses.as_slice().is_empty() && !offer.is_withdrawn() {
-            return None;
-        }
+        let (period, can_be_dialled) = (self.refresh_period(), self.can_be_dialled());
+        // Every offer is due again when there is an address.
+        let offer = self
+            .offers
+            .get_mut(&position)
+            .filter(|offer| can_be_dialled || offer.is_withdrawn())?;
         let change = offer.terms(self.machine.as_ref(), self.lifetime, now);
-        let is_refresh = offer.refresh_at <= now;
-        if is_refresh {
-            // The key keeps its place in the period, however late this is.
-            let late = (now - offer.refresh_at).as_micros() % period;
-            offer.refresh_at = now + Duration::from_micros(period - late);
+        let is_news = offer.take_refresh(period, now)
+            || offer.signed.as_ref().is_none_or(|(last, _)| last.change != change);
+        let subscribers = offer.live_subscribers(now);
+        let signer = self.signer.as_mut().filter(|_| is_news);
+        let update = signer
+            .map(|signer| signer.sign(&position, change, self.addresses.as_slice(), wall_clock()));
+        let signed = update.map(|update| {
+            offer.signed = Some((update.clone(), now));
+            Signed { key: offer.key.clone(), update, subscribers }
+        });
+        match offer.deadline() {
+            Some(deadline) => self.due.set(position, deadline),
+            None => _ = self.offers.remove(&position),
         }
-        self.due.set(position, offer.deadline());
-        if !is_refresh && offer.signed.as_ref().is_some_and(|(last, _)| last.change == change) {
-            return None;
-        }
-
-        let addresses = self.addresses.as_slice();
-        let update = self.signer.as_mut()?.sign(&position, change, addresses, wall_clock());
-        offer.signed = Some((update.clone(), now));
-        let signed =
-            Signed { key: offer.key.clone(), update, subscribers: offer.live_subscribers(now) };
-        if offer.is_withdrawn() {
-            self.offers.remove(&position);
-            self.due.remove(&position);
-        }
-        Some(signed)
+        signed
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {

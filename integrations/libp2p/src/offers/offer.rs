@@ -32,7 +32,7 @@ pub(super) enum Supply {
     /// A capacity of its own, within the machine's if that is set.
     Own(Box<Capacity>),
     Machine,
-    /// Nothing any more. The withdrawal has yet to be sent.
+    /// Nothing any more. It is kept for its subscribers, in case the key is provided again.
     Withdrawn,
 }
 
@@ -89,10 +89,22 @@ impl Offer {
         Some(update)
     }
 
-    pub(super) fn deadline(&self) -> Instant {
+    /// Whether a refresh is due. The key keeps its place in the `period`, however late this is.
+    pub(super) fn take_refresh(&mut self, period: Duration, now: Instant) -> bool {
+        let is_due = self.refresh_at <= now && !self.is_withdrawn();
+        if is_due {
+            let late = (now - self.refresh_at).as_micros() % period.as_micros();
+            self.refresh_at = now + (period - Duration::from_micros(late));
+        }
+        is_due
+    }
+
+    /// `None` once nothing is left of it.
+    pub(super) fn deadline(&self) -> Option<Instant> {
         match &self.supply {
-            Supply::Own(own) => own.replica.next_deadline().min(self.refresh_at),
-            Supply::Machine | Supply::Withdrawn => self.refresh_at,
+            Supply::Own(own) => Some(own.replica.next_deadline().min(self.refresh_at)),
+            Supply::Machine => Some(self.refresh_at),
+            Supply::Withdrawn => self.subscribers.as_ref()?.last_deadline(),
         }
     }
 

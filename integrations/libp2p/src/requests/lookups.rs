@@ -17,6 +17,9 @@ use crate::names::Position;
 /// Kademlia drops streams beyond 32 on a connection, and a lookup asks three peers at a time.
 const AT_ONCE: usize = 64;
 
+/// The providers that one search lists, stale ones included. An honest lookup names fewer.
+const MAX_LISTED: usize = 512;
+
 impl Requests {
     /// A lookup that a request waits for goes ahead of those that only check CUP's answer.
     pub(super) fn queue_lookup(&mut self, key: Position, search: &Search) {
@@ -53,9 +56,7 @@ impl Requests {
         let Some(key) = self.open_lookups.get(query) else { return };
         let Some(search) = self.searches.get_mut(key) else { return };
         for &peer in found.iter().filter(|&&peer| peer != self.local) {
-            if search.listed.len() < self.config.max_replicas.get().into()
-                || search.listed.contains_key(&peer)
-            {
+            if search.listed.len() < MAX_LISTED || search.listed.contains_key(&peer) {
                 search.listed.entry(peer).or_insert(Listing::NEW).is_current = true;
                 self.providers.list(peer, *key, addresses(kademlia, &search.key, peer));
             }

@@ -83,12 +83,14 @@ impl Requests {
 
     pub(crate) fn report(&mut self, pick: &Pick, outcome: Outcome, now: Instant) {
         let replica = Peer(pick.replica);
+        let mut search = self.searches.get_mut(&position_of(pick.key()));
+        search.iter_mut().for_each(|search| search.on_outcome(outcome, now));
         if let Some(machines) = &mut self.machines {
             machines.report(&replica, outcome, now);
             if outcome != Outcome::Failure {
                 machines.report_round_trip(&replica, now - pick.picked_at);
             }
-        } else if let Some(search) = self.searches.get_mut(&position_of(pick.key())) {
+        } else if let Some(search) = search {
             search.roster.report(&replica, outcome, now);
         }
     }
@@ -165,25 +167,19 @@ impl Requests {
     /// Gives up the questions that `peer` has not answered.
     pub(crate) fn on_lost(&mut self, peer: &PeerId) {
         for key in self.providers.keys(peer) {
-            self.change(&key, |search| {
-                if let Some(listing) =
-                    search.listed.get_mut(peer).filter(|l| l.deadline().is_some())
-                {
-                    listing.settle(Standing::Silent);
-                }
-            });
+            self.change(&key, |search| search.on_silence(peer));
         }
     }
 
-    /// Subscribes again at a provider that may have dropped this peer.
-    pub(crate) fn resubscribe(&mut self, peer: &PeerId) {
+    /// Asks `peer` again about each key for which it has that standing.
+    pub(crate) fn ask_again(&mut self, peer: &PeerId, standing: Standing) {
         for key in self.providers.keys(peer) {
-            self.change(&key, |search| {
-                let listing = search.listed.get_mut(peer);
-                if let Some(listing) = listing.filter(|l| l.standing == Standing::Subscribed) {
-                    listing.ask_again();
-                }
-            });
+            let listing =
+                self.searches.get_mut(&key).and_then(|search| search.listed.get_mut(peer));
+            if let Some(listing) = listing.filter(|listing| listing.standing == standing) {
+                listing.ask_again();
+                self.change(&key, |_| {});
+            }
         }
     }
 

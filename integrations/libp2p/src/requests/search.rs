@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use libp2p_identity::PeerId;
 use libp2p_kad::RecordKey;
-use max_cap::{Contract, Duration, GrowingBalancer, Health, Instant, Rate};
+use max_cap::{Contract, Duration, GrowingBalancer, Health, Instant, Outcome, Rate};
 use rand::seq::IteratorRandom;
 
 use super::listing::{Asking, Listing, Standing};
@@ -16,7 +16,10 @@ use crate::pick::Request;
 /// known, the first pick waits this long for the others, or it would go to the quickest.
 const GRACE: Duration = Duration::from_millis(250);
 
-/// A lookup this old is repeated if it reached nobody, or before a retry is given up.
+/// When a provider falls silent, the next lookup comes this soon. The
+/// gap then doubles each time, up to a lifetime.
+const FIRST_GAP: Duration = Duration::from_secs(1);
+/// While replicas fail or are busy, or lookups reach nobody, they come this far apart.
 const RECENT: Duration = Duration::from_secs(10);
 
 /// Where the wait for CUP's answer stands.
@@ -51,6 +54,10 @@ pub(super) struct Search {
     pub(super) lookup: Lookup,
     /// When the last lookup ended.
     looked_at: Option<Instant>,
+    /// How long after that a request causes another.
+    gap: Duration,
+    /// When a replica last said "busy".
+    busy_at: Option<Instant>,
     /// Whether any peer answered that lookup, or has answered the open one.
     pub(super) is_heard: bool,
     pub(super) requested_at: Instant,
@@ -72,6 +79,8 @@ impl Search {
             lookup: if config.provider_records { Lookup::Due } else { Lookup::Off },
             timed_out_at: None,
             looked_at: None,
+            gap: Duration::MAX,
+            busy_at: None,
             is_heard: false,
             requested_at: now,
             review_at: now,
@@ -84,14 +93,34 @@ impl Search {
         self.review_at = Instant::ZERO;
     }
 
-    /// While the key is requested, its records are looked up once a lifetime.
+    /// While the key is requested, its records are looked up at least once a lifetime.
     pub(super) fn on_request(&mut self, request: Request, lifetime: Duration, now: Instant) {
-        let good_for = if self.is_heard { lifetime } else { RECENT };
+        let good_for = self.gap.min(lifetime);
         if self.lookup == Lookup::Idle && self.looked_at.is_some_and(|at| at + good_for <= now) {
             self.lookup = Lookup::Due;
         }
         self.requested_at = now;
         self.waiting.push(request);
+    }
+
+    pub(super) fn on_outcome(&mut self, outcome: Outcome, now: Instant) {
+        match outcome {
+            Outcome::Busy => self.busy_at = Some(now),
+            Outcome::Failure => self.gap = self.gap.min(RECENT),
+            _ => {}
+        }
+    }
+
+    /// Gives up the open question to a provider. It may be back soon, and at another address.
+    pub(super) fn on_silence(&mut self, peer: &PeerId) {
+        if let Some(listing) =
+            self.listed.get_mut(peer).filter(|listing| listing.deadline().is_some())
+        {
+            if listing.standing != Standing::Silent {
+                self.gap = FIRST_GAP;
+            }
+            listing.settle(Standing::Silent);
+        }
     }
 
     /// A lookup that reached nobody does not count once the routing table has changed.
@@ -103,7 +132,7 @@ impl Search {
 
     /// Subscriptions are renewed with each lookup, and those who were absent get another chance.
     pub(super) fn on_lookup_start(&mut self) {
-        self.lookup = Lookup::Open;
+        (self.lookup, self.gap) = (Lookup::Open, self.gap.saturating_mul(2));
         for listing in self.listed.values_mut() {
             listing.is_current = false;
             listing.ask_again();
@@ -114,6 +143,9 @@ impl Search {
     /// Returns the providers that are no longer listed.
     pub(super) fn on_lookup_end(&mut self, is_heard: bool, now: Instant) -> Vec<PeerId> {
         (self.lookup, self.looked_at, self.is_heard) = (Lookup::Idle, Some(now), is_heard);
+        if !is_heard {
+            self.gap = self.gap.min(RECENT);
+        }
         self.invalidate();
         // A provider that answers for itself needs no record. A lookup that failed proves nothing.
         let is_gone =
@@ -132,6 +164,16 @@ impl Search {
         now: Instant,
     ) -> Vec<PeerId> {
         let asks_from = if awaits_cup { self.began_at + GRACE } else { now };
+        let overdue = self
+            .listed
+            .iter()
+            .filter(|(_, listing)| listing.deadline().is_some_and(|at| at <= now));
+        overdue
+            .map(|(&peer, _)| peer)
+            .collect::<Vec<_>>()
+            .iter()
+            .for_each(|peer| self.on_silence(peer));
+
         let mut asks = Vec::new();
         self.review_at = if now < asks_from { asks_from } else { Instant::MAX };
         for (peer, listing) in &mut self.listed {
@@ -149,7 +191,6 @@ impl Search {
                     listing.asking = Asking::Until(now + patience);
                     asks.push(*peer);
                 }
-                Asking::Until(deadline) if deadline <= now => listing.settle(Standing::Silent),
                 Asking::Until(_) => {}
             }
             self.review_at = self.review_at.min(listing.deadline().unwrap_or(Instant::MAX));
@@ -197,8 +238,9 @@ impl Search {
     /// Whether all has been done that could find `request` a replica. If only an older lookup
     /// has failed to, another becomes due.
     pub(super) fn has_looked_for(&mut self, request: &Request) -> bool {
-        let since =
-            if request.tried.is_empty() { request.made_at } else { request.made_at - RECENT };
+        // Under an overload, a lookup for each request would only add to it.
+        let is_crowded = self.busy_at >= Some(request.made_at) && !request.tried.is_empty();
+        let since = if is_crowded { request.made_at - RECENT } else { request.made_at };
         // No new lookup may begin while answers are awaited, or its questions could defer the end for ever.
         if self.awaits_provider() {
             return false;

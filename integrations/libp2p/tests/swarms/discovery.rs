@@ -239,3 +239,102 @@ async fn a_provider_hears_that_kademlias_store_is_full_and_cup_still_carries_the
     peers[1].event(|event| matches!(event, Event::Unannounced { .. })).await;
     assert_eq!(peers[0].pick(&key()).await.unwrap().replica(), peers[1].id);
 }
+
+/// Requests until `wanted` is picked while the condition holds.
+async fn comes_to_pick(requester: &Peer, wanted: PeerId, holds: impl Fn() -> bool) {
+    let picks = async {
+        while !(requester.pick(&key()).await.is_ok_and(|pick| pick.replica() == wanted) && holds())
+        {
+            sleep(Duration::from_millis(50)).await;
+        }
+    };
+    tokio::time::timeout(Duration::from_secs(120), picks).await.expect("it was never picked");
+}
+
+#[tokio::test]
+async fn a_provider_that_restarts_at_another_address_is_heard_while_another_serves() {
+    let net = Plain::new().await;
+    let (first, _other) =
+        (net.provider(Setup::leaf(), 10).await, net.provider(Setup::leaf(), 10).await);
+    let (requester, identity) = (net.add(Setup::client()).await, first.setup.identity.clone());
+    assert_eq!(requester.find(&key()).await.providers.len(), 2);
+    drop(first);
+    until(|| requester.with(|state| state.max_cap().counters().neighbours_lost) > 0).await;
+
+    let again = net.provider(Setup { identity, ..Setup::leaf() }, 20).await;
+    comes_to_pick(&requester, again.id, || {
+        requester.contracts(&key())[&again.id] == Rate::per_second(20)
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_retry_finds_a_provider_that_has_only_just_come() {
+    let net = Plain::new().await;
+    let (first, requester) =
+        (net.provider(Setup::leaf(), 10).await, net.add(Setup::client()).await);
+    assert_eq!(requester.find(&key()).await.providers, ids([&first]));
+    let second = net.provider(Setup::leaf(), 10).await;
+    assert_eq!(requester.find(&key()).await.providers, ids([&first, &second]));
+}
+
+#[tokio::test]
+async fn direct_subscribers_hear_that_a_withdrawn_key_is_provided_again() {
+    let net = Plain::new().await;
+    let (provider, requester) =
+        (net.provider(Setup::leaf(), 10).await, net.add(Setup::client()).await);
+    requester.pick(&key()).await.unwrap();
+    provider.with(|state| state.max_cap().withdraw(&key()));
+    until(|| requester.contracts(&key()).is_empty()).await;
+    provider.provide(&key(), 10).await;
+    until(|| requester.contracts(&key()).len() == 1).await;
+}
+
+#[tokio::test]
+async fn stale_records_do_not_shut_out_a_live_provider() {
+    let (net, mut withdrawn) = (Plain::new().await, Vec::new());
+    for _ in 0..4 {
+        withdrawn.push(net.provider(Setup::leaf(), 10).await);
+    }
+    withdrawn.iter().for_each(|peer| _ = peer.with(|state| state.max_cap().withdraw(&key())));
+    let live = net.provider(Setup::leaf(), 10).await;
+    let requester = net.add(Setup::client().with(|c| c.max_replicas = 1.try_into().unwrap())).await;
+    assert_eq!(requester.pick(&key()).await.unwrap().replica(), live.id);
+}
+
+#[tokio::test]
+async fn a_record_is_announced_again_when_its_provider_has_an_external_address() {
+    let net = Plain::new().await;
+    let provider = net.add(Setup::leaf()).await;
+    let address = provider.setup.address.clone().unwrap();
+    provider.with(|state| state.swarm.remove_external_address(&address));
+    provider.provide(&key(), 10).await;
+    provider.with(|state| state.swarm.add_external_address(address));
+    let requester = net.add(Setup::client()).await;
+    comes_to_pick(&requester, provider.id, || !requester.contracts(&key()).is_empty()).await;
+}
+
+#[tokio::test]
+async fn a_server_that_has_reached_nobody_is_not_told_that_it_is_published() {
+    let [nearest, other] = by_distance(2).try_into().ok().unwrap();
+    let (provider, dead) = (Peer::start(nearest), Peer::start(other.clone()));
+    provider.introduce(&dead);
+    drop(dead);
+    provider.with(|state| state.max_cap().provide(key(), Rate::per_second(1))).unwrap();
+    provider.get_providers(&key()).await;
+    sleep(Duration::from_millis(200)).await;
+    assert!(provider.with(|state| state.events.is_empty()));
+
+    let _back = Peer::joined(other, &provider).await;
+    provider.event(|event| matches!(event, Event::Published { .. })).await;
+}
+
+#[tokio::test]
+async fn a_withdrawal_leaves_a_record_that_the_user_made() {
+    let net = Plain::new().await;
+    let provider = net.add(Setup::leaf()).await;
+    provider.start_providing(&key()).await;
+    provider.provide(&key(), 10).await;
+    provider.with(|state| state.max_cap().withdraw(&key()));
+    assert_eq!(net.add(Setup::client()).await.pick(&key()).await.unwrap().replica(), provider.id);
+}
