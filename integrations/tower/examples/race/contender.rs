@@ -12,7 +12,7 @@ use tower::buffer::Buffer;
 use tower::discover::ServiceList;
 use tower::load::{CompleteOnResponse, PeakEwmaDiscover, PendingRequestsDiscover};
 use tower::timeout::Timeout;
-use tower::util::BoxCloneSyncService;
+use tower::util::{BoxCloneSyncService, Either};
 use tower::{BoxError, ServiceExt, service_fn};
 
 use crate::rival::{Resting, with_retry};
@@ -34,14 +34,21 @@ pub(crate) enum Contender {
     Adaptive,
     PeakEwma,
     PendingRequests,
+    /// As the simulator has it: it rests no endpoint, and its servers queue without limit.
+    BarePeakEwma,
 }
 
 impl Contender {
-    pub(crate) const ALL: [Self; 4] =
-        [Self::MaxCap, Self::Adaptive, Self::PeakEwma, Self::PendingRequests];
+    pub(crate) const ALL: [Self; 5] =
+        [Self::MaxCap, Self::Adaptive, Self::PeakEwma, Self::PendingRequests, Self::BarePeakEwma];
 
     pub(crate) fn is_ours(self) -> bool {
         matches!(self, Self::MaxCap | Self::Adaptive)
+    }
+
+    /// The wait beyond which its servers refuse any request.
+    pub(crate) fn max_wait(self) -> Duration {
+        if self == Self::BarePeakEwma { Duration::MAX } else { TIMEOUT }
     }
 
     pub(crate) fn policy(self) -> Policy {
@@ -68,9 +75,16 @@ impl Contender {
                 config,
             ));
         }
-        let list = ServiceList::new(endpoints.map(Resting::new).collect::<Vec<_>>());
+        let helped = |one| {
+            if self == Self::BarePeakEwma {
+                Either::Left(one)
+            } else {
+                Either::Right(Resting::new(one))
+            }
+        };
+        let list = ServiceList::new(endpoints.map(helped).collect::<Vec<_>>());
         let done = CompleteOnResponse::default();
-        let once = if self == Self::PeakEwma {
+        let once = if self != Self::PendingRequests {
             let measured = PeakEwmaDiscover::new(list, FIRST_ROUND_TRIP, DECAY, done);
             Client::new(Buffer::new(p2c::Balance::new(measured), BUFFER))
         } else {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use max_cap::Share;
 use max_cap::fairness::goodness_of_fit;
 use max_cap_sim::Scenario;
+use max_cap_tower::Config;
 use tower::BoxError;
 
 use crate::contender::Contender;
@@ -35,12 +36,9 @@ fn times(setup: Setup, tally: &Tally) -> Times {
 /// The simulator's mean response time, if it has that balancer.
 fn predicted(setup: Setup, contender: Contender) -> Result<Option<Duration>, BoxError> {
     let own: &[_] = match contender {
-        Contender::MaxCap if setup.retries > 0 => {
-            &[("selection", "smooth"), ("refuse-after", "150ms")]
-        }
         Contender::MaxCap => &[("selection", "smooth")],
         Contender::Adaptive => &[("policy", "adaptive")],
-        Contender::PeakEwma => &[("policy", "peak-ewma")],
+        Contender::PeakEwma | Contender::BarePeakEwma => &[("policy", "peak-ewma")],
         Contender::PendingRequests => return Ok(None),
     };
     let mut scenario = Scenario::new()
@@ -48,12 +46,14 @@ fn predicted(setup: Setup, contender: Contender) -> Result<Option<Duration>, Box
         .with("service", "exponential")?
         .with("load", setup.load().as_f64())?
         .with("nodes", setup.clients)?
+        .with("learn-capacity", contender.is_ours())?
         .with("latency", ONE_WAY)?
         .with("timeout", format!("{TIMEOUT:?}"))?
         .with("settle", format!("{:?}", setup.settle()))?
         .with("duration", format!("{:?}", setup.kill_at()))?;
     if setup.retries > 0 {
         scenario = scenario.with("retries", setup.retries)?;
+        scenario = scenario.with("refuse-after", format!("{:?}", Config::default().patience))?;
     }
     for (key, value) in own {
         scenario = scenario.with(key, value)?;
@@ -104,7 +104,10 @@ fn print_table(setup: Setup, tallies: &[Tally]) -> Result<(), BoxError> {
 /// Returns whether every check held.
 pub(crate) fn judge(setup: Setup, tallies: &[Tally]) -> Result<bool, BoxError> {
     let (ours, requests) = (&tallies[0], setup.arrivals().count());
-    println!("\n{} clients, {} retries, {requests} requests", setup.clients, setup.retries);
+    println!(
+        "\n{:?} servers, {} clients, {} retries, {requests} requests",
+        setup.fleet, setup.clients, setup.retries
+    );
     let mut results = Vec::new();
     if setup.is_short {
         let weights = setup.capacities().map(|capacity| capacity.as_f64());

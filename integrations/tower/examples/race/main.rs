@@ -16,9 +16,9 @@ use clap::Parser;
 use tower::BoxError;
 
 use self::contender::Contender;
-use self::setup::Setup;
+use self::setup::{Fleet, Setup};
 
-/// Prints the figures of four races, and fails if a check fails.
+/// Prints the figures of each race, and fails if a check fails.
 #[derive(Parser)]
 struct Args {
     /// Runs briefly at a light load, and checks only counts.
@@ -31,9 +31,15 @@ struct Args {
 
 async fn races(Args { short, seed }: Args) -> Result<bool, BoxError> {
     let mut has_passed = true;
-    for (clients, retries) in [(200, 0), (200, 1), (4, 0), (4, 1)] {
-        let setup = Setup { clients, retries, seed, is_short: short };
-        let all = futures::future::try_join_all(Contender::ALL.map(|one| race::run(one, setup)));
+    let worlds = [(Fleet::Unequal, 200), (Fleet::Unequal, 4), (Fleet::Similar, 4)];
+    let worlds = worlds.into_iter().filter(|&(fleet, _)| !short || fleet == Fleet::Unequal);
+    for ((fleet, clients), retries) in worlds.flat_map(|world| [(world, 0), (world, 1)]) {
+        let setup = Setup { fleet, clients, retries, seed, is_short: short };
+        let takes_part =
+            |one: &Contender| *one != Contender::BarePeakEwma || (retries == 0 && !short);
+        let all = futures::future::try_join_all(
+            Contender::ALL.into_iter().filter(takes_part).map(|one| race::run(one, setup)),
+        );
         let tallies = tokio::time::timeout(setup.length() + Duration::from_secs(60), all).await??;
         has_passed &= judge::judge(setup, &tallies)?;
     }

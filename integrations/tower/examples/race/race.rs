@@ -1,10 +1,11 @@
 //! One contender's part in a race.
 
+use std::num::NonZeroU32;
 use std::time::Duration;
 
 use hyper_util::client::legacy::{self, connect::HttpConnector};
 use hyper_util::rt::TokioExecutor;
-use max_cap::Rate;
+use max_cap_tower::{Rate, ServerConfig};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 use tower::{BoxError, ServiceExt};
@@ -31,8 +32,11 @@ pub(crate) struct Tally {
 pub(crate) async fn run(contender: Contender, setup: Setup) -> Result<Tally, BoxError> {
     let mut servers = Vec::new();
     for (seed, capacity) in (100 * setup.seed..).zip(setup.capacities()) {
+        let mut config = ServerConfig::new(capacity, NonZeroU32::MIN);
+        (config.policy, config.max_wait) = (contender.policy(), contender.max_wait());
         // What is learned depends on times, which the short form must not.
-        servers.push(Server::start(capacity, contender.policy(), !setup.is_short, seed).await?);
+        config.learns = !setup.is_short;
+        servers.push(Server::start(config, seed).await?);
     }
     let mut connector = HttpConnector::new();
     connector.set_nodelay(true);

@@ -60,14 +60,24 @@ impl Service<Request> for Resting {
     }
 }
 
-/// Asks to be refused early, as ours does, and then tries once more. It has no budget to run out of.
+/// As ours does, it asks once to be refused early, and tries again after one refusal and after one
+/// failure. It has no budget to run out of.
 pub(crate) async fn with_retry(client: Client, request: Request) -> Result<Response, BoxError> {
-    let mut impatient = request.clone();
-    impatient
-        .headers_mut()
-        .insert(PATIENCE, (Config::default().patience.as_millis() as u64).into());
-    match client.clone().oneshot(impatient).await {
-        Ok(response) if response.status() == StatusCode::OK => Ok(response),
-        _ => client.oneshot(request).await,
+    let (mut was_refused, mut has_failed) = (false, false);
+    loop {
+        let mut sent = request.clone();
+        if !was_refused {
+            sent.headers_mut()
+                .insert(PATIENCE, (Config::default().patience.as_millis() as u64).into());
+        }
+        let result = client.clone().oneshot(sent).await;
+        let is_second = match &result {
+            Ok(response) if response.status() == StatusCode::OK => return result,
+            Ok(_) => std::mem::replace(&mut was_refused, true),
+            Err(_) => std::mem::replace(&mut has_failed, true),
+        };
+        if is_second {
+            return result;
+        }
     }
 }

@@ -2,7 +2,6 @@
 
 use std::convert::Infallible;
 use std::net::SocketAddr;
-use std::num::NonZeroU32;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -10,7 +9,7 @@ use http::{Request, Response};
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper_util::{rt::TokioIo, service::TowerToHyperService};
-use max_cap_tower::{AdmissionLayer, Policy, Rate, ServerConfig};
+use max_cap_tower::{AdmissionLayer, Rate, ServerConfig};
 use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -19,8 +18,6 @@ use tokio::sync::oneshot;
 use tokio::task::{JoinHandle, JoinSet};
 use tokio::time::{Instant, sleep_until};
 use tower::{BoxError, Layer, service_fn};
-
-use crate::setup::TIMEOUT;
 
 /// The worker sleeps instead of computing, so that all the servers fit on one machine. Each
 /// request's end is reckoned from the last one's, so a late timer costs no capacity.
@@ -50,15 +47,14 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    pub(crate) async fn start(
-        capacity: Rate,
-        policy: Policy,
-        learns: bool,
-        seed: u64,
-    ) -> Result<Self, BoxError> {
+    pub(crate) async fn start(config: ServerConfig, seed: u64) -> Result<Self, BoxError> {
         let rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let worker =
-            Arc::new(Mutex::new(Worker { capacity, free_at: Instant::now(), rng, requests: 0 }));
+        let worker = Arc::new(Mutex::new(Worker {
+            capacity: config.capacity,
+            free_at: Instant::now(),
+            rng,
+            requests: 0,
+        }));
         let shared = Arc::clone(&worker);
         let work = service_fn(move |_: Request<Incoming>| {
             let done_at = shared.lock().unwrap().book();
@@ -67,8 +63,6 @@ impl Server {
                 Ok::<_, Infallible>(Response::new(String::new()))
             }
         });
-        let mut config = ServerConfig::new(capacity, NonZeroU32::MIN);
-        (config.policy, config.max_wait, config.learns) = (policy, TIMEOUT, learns);
         let admission = AdmissionLayer::new(config);
         let service = TowerToHyperService::new(admission.http().layer(work));
 

@@ -9,11 +9,20 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 /// A try with no answer by then has failed.
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(5);
-/// The server that is killed. The others are then at 87 % load.
+/// The server that is killed. It has under a tenth of the capacity.
 pub(crate) const VICTIM: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fleet {
+    /// Even the better of two random servers is too often a small one.
+    Unequal,
+    /// Here it is not.
+    Similar,
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Setup {
+    pub(crate) fleet: Fleet,
     pub(crate) clients: usize,
     pub(crate) retries: u8,
     pub(crate) seed: u64,
@@ -22,7 +31,10 @@ pub(crate) struct Setup {
 
 impl Setup {
     pub(crate) fn capacities(self) -> [Rate; 8] {
-        [400, 400, 200, 100, 50, 50, 25, 25].map(Rate::per_second)
+        match self.fleet {
+            Fleet::Unequal => [400, 400, 200, 100, 50, 50, 25, 25].map(Rate::per_second),
+            Fleet::Similar => [200, 200, 200, 100, 200, 150, 100, 100].map(Rate::per_second),
+        }
     }
 
     pub(crate) fn load(self) -> Share {
@@ -31,15 +43,15 @@ impl Setup {
 
     /// Times are measured from this until the kill.
     pub(crate) fn settle(self) -> Duration {
-        Duration::from_secs(if self.is_short { 0 } else { 60 })
+        Duration::from_secs(if self.is_short { 0 } else { 40 })
     }
 
     pub(crate) fn kill_at(self) -> Duration {
-        Duration::from_secs(if self.is_short { 4 } else { 120 })
+        Duration::from_secs(if self.is_short { 4 } else { 90 })
     }
 
     pub(crate) fn length(self) -> Duration {
-        Duration::from_secs(if self.is_short { 7 } else { 150 })
+        Duration::from_secs(if self.is_short { 7 } else { 110 })
     }
 
     /// Poisson arrivals, each with its client.

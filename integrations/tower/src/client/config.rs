@@ -16,12 +16,15 @@ pub struct Config {
     pub policy: Policy,
     /// When an endpoint is ejected, and how large a claim is believed.
     pub health: Health,
-    /// How many more endpoints a request may try, if its [`Rules`](crate::Rules) copy it. Default 1.
+    /// How often a request that its [`Rules`](crate::Rules) copy is retried after a failure, and
+    /// how often after a refusal. They count apart, or a refusal could send a last try to a dead
+    /// endpoint. Default 1.
     pub retries: u8,
     /// Refusals and failures each have a budget like this one, so that an overload cannot use up
     /// the retries that hide a dead endpoint. Default 200 tokens, and a tenth back for a success.
     pub budget: RetryBudget,
-    /// The wait at which a try would rather be refused, and go elsewhere. Default 150 ms.
+    /// The wait at which a try would rather be refused, and go elsewhere. Set it to about
+    /// what a retry costs, such as 150 ms across the internet. Default 50 ms.
     pub patience: Duration,
 }
 
@@ -32,7 +35,7 @@ impl Default for Config {
             health: Health::new(),
             retries: 1,
             budget: RetryBudget::new(const { NonZeroU8::new(200).unwrap() }, Share::percent(10)),
-            patience: Duration::from_millis(150),
+            patience: Duration::from_millis(50),
         }
     }
 }

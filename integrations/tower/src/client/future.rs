@@ -23,6 +23,25 @@ struct Try {
     is_impatient: bool,
 }
 
+/// The tries that have come to nothing.
+#[derive(Default)]
+struct History {
+    endpoints: Vec<Id>,
+    refusals: usize,
+}
+
+impl History {
+    /// Whether a try that ends so could be followed by another.
+    fn allows_retry(&self, outcome: Outcome, retries: u8) -> bool {
+        let alike = if outcome == Outcome::Busy {
+            self.refusals
+        } else {
+            self.endpoints.len() - self.refusals
+        };
+        alike < retries.into()
+    }
+}
+
 pin_project_lite::pin_project! {
     /// The response of a [`Balance`](crate::Balance). To drop it counts as no failure.
     pub struct BalanceFuture<D, R, Request>
@@ -36,7 +55,7 @@ pin_project_lite::pin_project! {
         #[pin]
         response: Option<<D::Service as Service<Request>>::Future>,
         current: Option<Try>,
-        tried: Vec<Id>,
+        history: History,
         // What to return if no other try can be made.
         last: Option<Result<<D::Service as Service<Request>>::Response, BoxError>>,
         wait: Wait,
@@ -52,24 +71,26 @@ where
     /// Sends the first try at once, unless another clone has just taken the last ready endpoint.
     pub(super) fn start(shared: Arc<Shared<D, R, Request>>, request: Request) -> Self {
         let (mut request, nobody) = (Some(request), &mut Context::from_waker(Waker::noop()));
-        let (response, current, last) = match send(&shared, &mut request, &[], &mut None, nobody) {
-            Poll::Ready(Ok((response, current))) => (Some(response), Some(current), None),
-            Poll::Ready(Err(error)) => {
-                request = None;
-                (None, None, Some(Err(error)))
-            }
-            Poll::Pending => (None, None, None),
-        };
-        Self { shared, request, response, current, tried: Vec::new(), last, wait: None }
+        let history = History::default();
+        let (response, current, last) =
+            match send(&shared, &mut request, &history, &mut None, nobody) {
+                Poll::Ready(Ok((response, current))) => (Some(response), Some(current), None),
+                Poll::Ready(Err(error)) => {
+                    request = None;
+                    (None, None, Some(Err(error)))
+                }
+                Poll::Pending => (None, None, None),
+            };
+        Self { shared, request, response, current, history, last, wait: None }
     }
 }
 
-/// Sends `request` to an endpoint that has not been `tried`. If a retry could follow, a copy is
+/// Sends `request` to an endpoint that has not been tried. If a retry could follow, a copy is
 /// left in its place.
 fn send<D, S, R, Request>(
     shared: &Shared<D, R, Request>,
     request: &mut Option<Request>,
-    tried: &[Id],
+    history: &History,
     wait: &mut Wait,
     cx: &mut Context<'_>,
 ) -> Poll<Result<(S::Future, Try), BoxError>>
@@ -82,12 +103,14 @@ where
     let (affinity, now) =
         (request.as_ref().and_then(|request| rules.affinity(request)), clock.now());
     shared.poll(wait, cx, |pool, cx| {
-        let endpoint = ready!(pool.poll_pick(cx, affinity, tried, now))?;
+        let endpoint = ready!(pool.poll_pick(cx, affinity, &history.endpoints, now))?;
         let mut sent = request.take().expect("a request is sent only while there is one");
-        if tried.len() < config.retries.into() && pool.chooser.len() > tried.len() + 1 {
+        let [if_refused, if_failed] =
+            [Outcome::Busy, Outcome::Failure].map(|end| history.allows_retry(end, config.retries));
+        if (if_refused || if_failed) && pool.chooser.len() > history.endpoints.len() + 1 {
             *request = rules.copy(&sent);
         }
-        let is_impatient = request.is_some() && pool.may_retry(Outcome::Busy);
+        let is_impatient = request.is_some() && if_refused && pool.may_retry(Outcome::Busy);
         if is_impatient {
             rules.set_patience(&mut sent, config.patience);
         }
@@ -111,16 +134,19 @@ where
             {
                 let result = ready!(response.poll(cx)).map_err(Into::into);
                 this.response.set(None);
-                if !conclude(this.shared, current, &result) || this.request.is_none() {
+                let (outcome, is_in_budget) = conclude(this.shared, current, &result);
+                let is_allowed = this.history.allows_retry(outcome, this.shared.config.retries);
+                if !(is_in_budget && is_allowed && this.request.is_some()) {
                     return Poll::Ready(result);
                 }
-                this.tried.push(current.endpoint);
+                this.history.endpoints.push(current.endpoint);
+                this.history.refusals += usize::from(outcome == Outcome::Busy);
                 *this.last = Some(result);
             }
             if this.request.is_none() {
                 return Poll::Ready(this.last.take().expect("polled after it was ready"));
             }
-            match ready!(send(this.shared, this.request, this.tried, this.wait, cx)) {
+            match ready!(send(this.shared, this.request, this.history, this.wait, cx)) {
                 Ok((response, current)) => {
                     (*this.current, *this.last) = (Some(current), None);
                     this.response.set(Some(response));
@@ -131,12 +157,12 @@ where
     }
 }
 
-/// Learns from a try, and returns whether its outcome calls for a retry that the budget allows.
+/// Learns from a try. Returns its outcome, and whether that calls for a retry that the budget allows.
 fn conclude<D, S, R, Request>(
     shared: &Shared<D, R, Request>,
     sent: &Try,
     result: &Result<S::Response, BoxError>,
-) -> bool
+) -> (Outcome, bool)
 where
     D: Discover<Service = Weighted<S>, Key: Hash, Error: Into<BoxError>>,
     S: Service<Request, Error: Into<BoxError>>,
@@ -151,13 +177,15 @@ where
     }
     pool.spend(outcome);
     // A refusal that this client asked for is retried even if the budget has run out since.
-    pool.may_retry(outcome) || (sent.is_impatient && outcome == Outcome::Busy)
+    (outcome, pool.may_retry(outcome) || (sent.is_impatient && outcome == Outcome::Busy))
 }
 
 impl<D: Discover<Service: Service<Request>>, R, Request> fmt::Debug
     for BalanceFuture<D, R, Request>
 {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("BalanceFuture").field("retries", &self.tried.len()).finish_non_exhaustive()
+        f.debug_struct("BalanceFuture")
+            .field("retries", &self.history.endpoints.len())
+            .finish_non_exhaustive()
     }
 }

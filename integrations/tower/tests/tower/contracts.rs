@@ -88,7 +88,7 @@ async fn a_refusal_is_a_503_that_says_when_to_come_back_and_patience_can_only_sh
 
 #[tokio::test(start_paused = true)]
 async fn only_a_try_that_would_be_retried_asks_to_be_refused_early() {
-    // Each server takes two impatient requests at once, and eleven patient ones.
+    // Each server takes one impatient request at once, and eleven patient ones.
     for (servers, method) in [(2, Method::GET), (2, Method::POST), (1, Method::GET)] {
         let client = client((0..servers).map(|_| server("a", 10).1));
         let request = Request::builder().method(method).body(()).unwrap();
@@ -98,7 +98,7 @@ async fn only_a_try_that_would_be_retried_asks_to_be_refused_early() {
     let ((_, small), (_, large)) = (server("a", 10), server("b", 1_000));
     let client = client([small, large]);
     let responses = join_all((0..40).map(|_| client.clone().oneshot(Request::new(())))).await;
-    assert_eq!(responses.iter().flatten().filter(|response| response.body() == "a").count(), 2);
+    assert_eq!(responses.iter().flatten().filter(|response| response.body() == "a").count(), 1);
 }
 
 #[test]

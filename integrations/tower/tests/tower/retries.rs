@@ -59,3 +59,13 @@ async fn a_retry_waits_for_another_endpoint_and_ends_if_that_goes() {
     fleet.remove(1);
     assert_eq!(request.await.unwrap_err().to_string(), "failed");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_refusal_does_not_use_up_the_retry_that_hides_a_dead_endpoint() {
+    for [first, second] in [[Outcome::Busy, Outcome::Failure], [Outcome::Failure, Outcome::Busy]] {
+        let fleet = Fleet::new(&[4_000_000_000, 60_000, 1], Retry, Config::default());
+        (fleet.mocks[0].state().outcome, fleet.mocks[1].state().outcome) =
+            (Some(first), Some(second));
+        assert_eq!(fleet.load(1).await, (vec![1, 1, 1], 0));
+    }
+}
