@@ -4,7 +4,9 @@ use max_cap::{Cost, Duration};
 use rand::RngExt;
 use rand_distr::{Exp1, LogNormal, Zipf};
 
+use crate::input::Log;
 use crate::random::{Generator, Stream};
+use crate::scenario::values::Factor;
 use crate::scenario::{Arrivals, Setup};
 
 /// A key, by its rank in popularity.
@@ -17,7 +19,9 @@ pub(crate) struct Workload<'a> {
     generator: Generator,
     popularity: Option<Zipf<f64>>,
     costs: Option<(LogNormal<f64>, Generator)>,
-    issued: usize,
+    /// In a log: the rows that are done, and the requests that have come of the next.
+    row: usize,
+    issued: u64,
     /// In seconds, unrounded, so that short gaps do not drift.
     elapsed: f64,
 }
@@ -29,7 +33,7 @@ impl<'a> Workload<'a> {
         let (unit, spread) = (setup.serving_rules.cost_unit(), setup.serving_rules.cost_spread.0);
         let costs = LogNormal::from_mean_cv(unit.into(), spread).ok().filter(|_| spread > 0.0);
         let costs = costs.map(|costs| (costs, Stream::Costs.generator(setup.seed)));
-        Self { setup, generator, popularity, costs, issued: 0, elapsed: 0.0 }
+        Self { setup, generator, popularity, costs, row: 0, issued: 0, elapsed: 0.0 }
     }
 
     fn next_time(&mut self) -> Option<Duration> {
@@ -41,25 +45,40 @@ impl<'a> Workload<'a> {
             Arrivals::Pareto { demand, shape } => {
                 (shape.0 - 1.0) / demand.as_f64() * libm::expm1(exponential() / shape.0)
             }
-            Arrivals::Trace { times, blur, stretch } => {
-                let left = &times[self.issued..];
-                let stamp = *left.first()?;
-                let mut micros = stamp.as_micros() as f64;
-                if *blur > Duration::ZERO {
-                    // The earliest of as many uniform times as are left in this step.
-                    let ties = left.partition_point(|&time| time == stamp) as f64;
-                    let end = (stamp + *blur).as_secs_f64();
-                    let room = (end - self.elapsed).min(blur.as_secs_f64());
-                    self.elapsed = end - room * libm::exp(-exponential() / ties);
-                    micros = self.elapsed * 1e6;
-                }
-                self.issued += 1;
-                return Some(Duration::from_micros((micros * stretch.0) as u64));
+            Arrivals::Trace { log, blur, stretch } => {
+                return self.next_logged(log, *blur, *stretch);
             }
         };
         self.elapsed += gap / pace.0;
         Some(Duration::from_micros((self.elapsed * 1e6) as u64))
             .filter(|&t| t < self.setup.duration)
+    }
+
+    fn next_logged(
+        &mut self,
+        log: &Log,
+        blur: Duration,
+        Factor(stretch): Factor,
+    ) -> Option<Duration> {
+        // A row is one request, unless the log has counts.
+        let count = |row: usize| log.counts.get(row).copied().unwrap_or(1);
+        while self.issued == count(self.row) {
+            (self.row, self.issued) = (self.row + 1, 0);
+        }
+        let left = log.times.get(self.row..)?;
+        let stamp = *left.first()?;
+        let mut micros = stamp.as_micros() as f64;
+        if blur > Duration::ZERO {
+            // The earliest of as many uniform times as are left in this step.
+            let later_rows = left.partition_point(|&time| time == stamp) as u64 - 1;
+            let ties = (count(self.row) - self.issued + later_rows) as f64;
+            let end = (stamp + blur).as_secs_f64();
+            let room = (end - self.elapsed).min(blur.as_secs_f64());
+            self.elapsed = end - room * libm::exp(-self.generator.sample::<f64, _>(Exp1) / ties);
+            micros = self.elapsed * 1e6;
+        }
+        self.issued += 1;
+        Some(Duration::from_micros((micros * stretch) as u64))
     }
 }
 
@@ -68,17 +87,20 @@ impl Iterator for Workload<'_> {
 
     fn next(&mut self) -> Option<Self::Item> {
         let time = self.next_time()?;
-        let rank = self.popularity.map_or(0, |zipf| self.generator.sample(zipf) as KeyId - 1);
+        let log = self.setup.arrivals.log();
+        let drawn = || self.popularity.map_or(0, |zipf| self.generator.sample(zipf) as KeyId - 1);
+        let rank = log.and_then(|log| log.keys.get(self.row).copied()).unwrap_or_else(drawn);
         let key = if self.setup.changes.is_reversed_at(time) {
             self.setup.keys as KeyId - 1 - rank
         } else {
             rank
         };
-        let cost = self
-            .costs
-            .as_mut()
-            .map_or(1.0, |(costs, generator)| generator.sample(*costs).round().max(1.0));
-        Some((time, key, Cost(cost as u32)))
+        let unit = f64::from(self.setup.serving_rules.cost_unit());
+        let logged =
+            log.and_then(|log| log.costs.get(self.row)).map(|&cost| f64::from(cost) * unit);
+        let cost = logged
+            .or_else(|| self.costs.as_mut().map(|(costs, generator)| generator.sample(*costs)));
+        Some((time, key, Cost(cost.unwrap_or(1.0).round().max(1.0) as u32)))
     }
 }
 

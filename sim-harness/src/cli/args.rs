@@ -2,17 +2,17 @@
 
 use std::marker::PhantomData;
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::PossibleValuesParser;
-use clap::{Arg, ArgMatches, Args, FromArgMatches, Parser, Subcommand};
+use clap::{Arg, ArgAction, ArgMatches, Args, FromArgMatches, Parser, Subcommand};
 use max_cap::Share;
 
 use crate::compare::Shard;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::scenario::keys::{self, COMPARISON, SETTINGS, Setting};
 use crate::scenario::values::Value;
-use crate::scenario::{BUILT_IN, Scenario};
+use crate::scenario::{BUILT_IN, Remarks, Scenario};
 use crate::{paper, plan};
 
 /// Simulates peers that choose replicas by promised capacity, over CUP and a CAN.
@@ -25,6 +25,7 @@ pub(super) struct Cli {
 
 const EXAMPLES: &str = "\
 Examples:
+  max-cap-sim compare --arrivals access.log --capacities servers.csv
   max-cap-sim paper --quick
   max-cap-sim run --policy avail-cap --load 0.9 --out report
   max-cap-sim compare --policies max-cap,headroom --vary load=0.6,0.8
@@ -43,6 +44,7 @@ Examples:
 
 const COMPARE_EXAMPLES: &str = "\
 Examples:
+  max-cap-sim compare --arrivals access.log* --capacities servers.csv
   max-cap-sim compare --policies max-cap,max-cap/smooth,edf-wrr --vary dispatchers=4,1024
   max-cap-sim compare cup-vs-caching --out report
   max-cap-sim compare sweep.toml --shard 1/2 > 1.json
@@ -51,7 +53,8 @@ Examples:
 const PLAN_EXAMPLES: &str = "\
 Examples:
   max-cap-sim plan --capacities 5,20,20,200 --demand 150
-  max-cap-sim plan --capacities servers.csv --load 0.7 --max-excess 0.1%";
+  max-cap-sim plan --capacities servers.csv --load 0.7 --max-excess 0.1%
+  max-cap-sim plan --capacities servers.csv --arrivals access.log";
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
@@ -64,7 +67,7 @@ pub(super) enum Command {
     /// Runs several policies, seeds or values of one setting on the same arrivals
     #[command(after_help = COMPARE_EXAMPLES)]
     Compare(CompareArgs),
-    /// Says what a set of capacities can carry, by Poisson arithmetic
+    /// Says what a set of capacities can carry, or how much capacity a log needs
     #[command(after_help = PLAN_EXAMPLES)]
     Plan(PlanArgs),
 }
@@ -111,7 +114,7 @@ pub(super) struct CompareArgs {
 
 #[derive(Debug, Args)]
 pub(super) struct PlanArgs {
-    /// The excess share under which to find the highest demand
+    /// The excess share under which to find the highest demand, or the capacity that a log needs
     #[arg(long, value_name = "SHARE", default_value = "1%", value_parser = <Share as Value>::parse)]
     pub(super) max_excess: Share,
     #[command(flatten)]
@@ -170,7 +173,7 @@ impl Takes for ForCompare {
 
 impl Takes for ForPlan {
     fn takes(setting: &Setting) -> bool {
-        plan::KEYS.contains(&setting.name)
+        plan::reads(setting)
     }
 }
 
@@ -187,9 +190,19 @@ impl<Command> Settings<Command> {
         self.file.is_none() && self.flags.is_empty()
     }
 
-    pub(super) fn scenario(&self) -> Result<Scenario> {
-        let base = self.file.as_ref().map_or(Ok(Scenario::new()), Scenario::load)?;
-        self.flags.iter().try_fold(base, |scenario, (key, value)| scenario.with(key, value))
+    /// A load that looks like a percentage is refused as a flag. In a stored file it gets a warning.
+    pub(super) fn scenario(&self, remarks: &mut Remarks) -> Result<Scenario> {
+        let with_flags = |base| {
+            self.flags
+                .iter()
+                .try_fold(base, |scenario: Scenario, (key, value)| scenario.with(key, value))
+        };
+        let scenario = with_flags(self.file.as_ref().map_or(Ok(Scenario::new()), Scenario::load)?)?;
+        if let Some(question) = with_flags(Scenario::new())?.doubt_about_load() {
+            return Err(Error::input(question));
+        }
+        scenario.doubt_about_load().into_iter().for_each(|question| remarks.warn(question));
+        Ok(scenario)
     }
 }
 
@@ -212,16 +225,30 @@ impl<Command: Takes> Args for Settings<Command> {
 
 impl<Command: Takes> FromArgMatches for Settings<Command> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let taken = SETTINGS.iter().filter(|setting| Command::takes(setting));
-        let flags =
-            taken.filter_map(|s| Some((s.name, matches.get_one::<String>(s.name)?.clone())));
-        let file = matches.get_one("scenario").cloned();
-        Ok(Self { file, flags: flags.collect(), command: PhantomData })
+        let mut file = matches.get_one("scenario").cloned();
+        let mut flags = Vec::new();
+        for setting in SETTINGS.iter().filter(|setting| Command::takes(setting)) {
+            let Some(values) = matches.get_many::<String>(setting.name) else { continue };
+            let mut values: Vec<_> = values.map(String::as_str).collect();
+            // `--arrivals` takes any number of files, so it also takes a scenario that follows them.
+            if file.is_none() && values.len() > 1 {
+                file = values.pop_if(|last| is_scenario(Path::new(last))).map(PathBuf::from);
+            }
+            flags.push((setting.name, values.join("\n")));
+        }
+        Ok(Self { file, flags, command: PhantomData })
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         Self::from_arg_matches(matches).map(|settings| *self = settings)
     }
+}
+
+fn is_scenario(path: &Path) -> bool {
+    let is_small_file = || path.metadata().is_ok_and(|file| file.is_file() && file.len() < 1 << 16);
+    path.extension().is_some_and(|extension| extension == "toml")
+        || BUILT_IN.iter().any(|(name, _)| path == Path::new(name))
+        || (is_small_file() && Scenario::load(path).is_ok_and(|read| read != Scenario::new()))
 }
 
 fn flag(setting: &Setting) -> Arg {
@@ -237,6 +264,7 @@ fn flag(setting: &Setting) -> Arg {
         _ if setting.placeholder == "BOOL" => {
             flag.num_args(0..=1).require_equals(true).default_missing_value("true")
         }
+        name if name == keys::ARRIVALS.name => flag.num_args(1..).action(ArgAction::Append),
         name if name == keys::DEMAND.name => flag.conflicts_with(keys::LOAD.name),
         name if name == keys::POLICIES.name => flag.visible_alias(keys::POLICY.name),
         _ => flag,

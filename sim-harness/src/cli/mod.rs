@@ -12,9 +12,9 @@ use self::args::{Cli, Command, CompareArgs, OutputArgs, PaperArgs, PlanArgs, Run
 use crate::compare::{Shard, Summary, Sweep, SweepResults};
 use crate::document::{Document, Output, Table, printable};
 use crate::error::{Error, Result};
-use crate::metrics::{Job, STACK, from_json, run_all, to_json};
+use crate::metrics::{CloseUp, Job, from_json, run_all, to_json};
 use crate::plan::{self, Plan};
-use crate::scenario::Files;
+use crate::scenario::{Files, Remarks};
 use crate::{input, paper, report};
 
 /// The `max-cap-sim` program. It exits with 2 on bad input, and with 1 on any other failure.
@@ -23,7 +23,7 @@ pub fn main() -> ExitCode {
         Command::Paper(args) => paper(&args),
         Command::Run(args) => run(&args),
         Command::Compare(args) => compare(&args),
-        Command::Plan(args) => stacker::grow(STACK, || plan(&args)),
+        Command::Plan(args) => plan(&args),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     tell("error", &error.to_string());
@@ -35,26 +35,31 @@ fn paper(args: &PaperArgs) -> Result<()> {
     let (claims, document) = paper::run(&args.only, args.quick, args.threads.count())?;
     let caption =
         if args.quick { format!("{} {}", paper::QUICK, paper::KEY) } else { paper::KEY.into() };
-    deliver(&captioned(&caption, &[claims]), Some(output), || Ok(document))
+    deliver(&captioned(&[caption], &[claims]), Some(output), || Ok(document))
 }
 
 fn run(args: &RunArgs) -> Result<()> {
-    let (scenario, mut files) = (args.settings.scenario()?, Files::default());
+    let mut files = Files::default();
+    let scenario = args.settings.scenario(&mut files.remarks)?;
     let mut job = Job::new(&scenario, &mut files)?;
-    let output = checked(&args.output)?;
-    job.keeps_timeline = output.is_some();
-    let notes = [files.notes, job.setup.notes()].concat();
-    notes.iter().for_each(|note| tell("note", note));
+    let (output, mut remarks) = (checked(&args.output)?, files.remarks);
+    job.close_up = output.is_some().then_some(CloseUp::Worst);
+    remarks.notes.extend(job.setup.notes());
+    tell_all(&remarks);
 
     let run = run_all(&[job], None)?.remove(0);
-    let text =
-        if args.output.json { run.results.to_json() } else { shown(&report::tables(&run.results)) };
-    deliver(&text, output, || Ok(report::document(&scenario, &run, &notes)))
+    let text = match args.output.json {
+        true => run.results.to_json(),
+        false => {
+            captioned(&report::opening(&scenario, &run.results), &report::tables(&run.results))
+        }
+    };
+    deliver(&text, output, || Ok(report::document(&scenario, &run, &remarks)))
 }
 
 fn compare(args: &CompareArgs) -> Result<()> {
-    let output = checked(&args.output)?;
-    let results = if args.merge.is_empty() { sweep(args)? } else { merge(args)? };
+    let (output, mut files) = (checked(&args.output)?, Files::default());
+    let results = if args.merge.is_empty() { sweep(args, &mut files)? } else { merge(args)? };
     if args.shard.is_some() {
         return print(&to_json(&results));
     }
@@ -62,20 +67,21 @@ fn compare(args: &CompareArgs) -> Result<()> {
     let text = if args.output.json {
         to_json(&results)
     } else {
-        captioned(&summary.legend(), &summary.tables())
+        let (caption, tables) = summary.at_a_glance();
+        captioned(&[summary.opening(), vec![caption]].concat(), &tables)
     };
-    deliver(&text, output, || summary.document())
+    deliver(&text, output, || summary.document(&files.remarks))
 }
 
-fn sweep(args: &CompareArgs) -> Result<SweepResults> {
-    let (sweep, mut files) = (Sweep::new(args.settings.scenario()?)?, Files::default());
-    let jobs = sweep.jobs(&mut files)?;
+fn sweep(args: &CompareArgs, files: &mut Files) -> Result<SweepResults> {
+    let sweep = Sweep::new(args.settings.scenario(&mut files.remarks)?)?;
+    let jobs = sweep.jobs(files)?;
     let idle_in_all = jobs.iter().map(|job| job.setup.notes()).reduce(|mut common, idle| {
         common.retain(|note| idle.contains(note));
         common
     });
-    let notes = files.notes.into_iter().chain(idle_in_all.unwrap_or_default());
-    notes.chain(sweep.idle_settings()).for_each(|note| tell("note", &note));
+    files.remarks.notes.extend(idle_in_all.into_iter().flatten().chain(sweep.idle_settings()));
+    tell_all(&files.remarks);
     sweep.run(jobs, args.shard.unwrap_or(Shard::WHOLE), args.threads.count())
 }
 
@@ -92,15 +98,19 @@ fn merge(args: &CompareArgs) -> Result<SweepResults> {
 }
 
 fn plan(args: &PlanArgs) -> Result<()> {
-    let (scenario, mut files) = (args.settings.scenario()?, Files::default());
-    let plan = Plan::new(&scenario, args.max_excess, &mut files)?;
+    let mut files = Files::default();
+    let scenario = args.settings.scenario(&mut files.remarks)?;
+    let mut plan = Plan::new(&scenario, args.max_excess, &mut files)?;
     let output = checked(&args.output)?;
-    let idle = scenario.changed().filter(|name| !plan::KEYS.contains(name));
-    let notes =
-        files.notes.into_iter().chain(idle.map(|name| format!("`{name}` has no effect on a plan")));
-    notes.for_each(|note| tell("note", &note));
-    let text =
-        if args.output.json { to_json(&plan) } else { captioned(&plan.preamble(), &plan.tables()) };
+    files.remarks.notes.extend(plan::idle_settings(&scenario));
+    tell_all(&files.remarks);
+
+    plan.replay();
+    let text = if args.output.json {
+        to_json(&plan)
+    } else {
+        captioned(&[plan.preamble()], &plan.tables())
+    };
     deliver(&text, output, || Ok(plan.document()))
 }
 
@@ -108,12 +118,11 @@ fn checked(args: &OutputArgs) -> Result<Option<Output>> {
     Ok(args.out.as_deref().map(Output::check).transpose()?)
 }
 
-fn shown(tables: &[Table]) -> String {
-    tables.iter().map(|table| table.to_terminal() + "\n").collect::<Vec<_>>().join("\n")
-}
-
-fn captioned(caption: &str, tables: &[Table]) -> String {
-    format!("{}\n\n{}", textwrap::fill(caption, 100), shown(tables))
+fn captioned(paragraphs: &[String], tables: &[Table]) -> String {
+    // A name or a date must not be broken at its hyphens.
+    let wrapping = textwrap::Options::new(100).word_splitter(textwrap::WordSplitter::NoHyphenation);
+    let paragraphs = paragraphs.iter().map(|text| textwrap::fill(&printable(text), &wrapping));
+    paragraphs.chain(tables.iter().map(Table::to_terminal)).collect::<Vec<_>>().join("\n\n") + "\n"
 }
 
 /// Writes the report and prints the text. If one fails, the other still happens.
@@ -139,6 +148,10 @@ fn print(text: &str) -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+fn tell_all(remarks: &Remarks) {
+    remarks.lines().for_each(|(kind, line)| tell(kind, line));
 }
 
 /// If standard error is closed, there is nowhere left to say so.

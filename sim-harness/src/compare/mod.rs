@@ -2,6 +2,7 @@
 
 mod summary;
 mod sweep;
+mod winner;
 
 pub(crate) use summary::Summary;
 pub(crate) use sweep::{Shard, Sweep, SweepResults};

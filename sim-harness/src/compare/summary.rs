@@ -2,15 +2,16 @@
 
 use std::slice::SliceIndex;
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::statistics::Statistics;
 
 use super::sweep::{SweepResults, SweepRun};
+use super::winner::{Estimate, Winner};
 use crate::document::{Attachment, Block, Document, Mark, Scale, Table};
 use crate::error::Result;
 use crate::metrics::{Results, share, to_json};
 use crate::report::charts::{self, axis, panel, series};
-use crate::report::{classes, figure, measures, responses, section};
+use crate::report::{classes, measures, responses, section, understood, verdict};
+use crate::scenario::Remarks;
 
 struct Measure {
     /// In file names and CSV headers.
@@ -44,32 +45,12 @@ const MEASURES: [Measure; 11] = [
     },
 ];
 
+const AT_A_GLANCE: [&str; 4] = ["excess", "mean-time", "p99-time", "failed"];
+const WORST_CLASS: &str = "The worst class is the most overloaded class of capacity in each run.";
+
 fn worst_class(results: &Results) -> f64 {
     let honest = classes(results).into_iter().filter(|class| !class.members[0].1.liar);
     honest.map(|class| class.pooled(|replica| replica.overloaded_share)).fold(0.0, f64::max)
-}
-
-/// A mean over seeds, and the half-width of its 95 % interval if there are two or more.
-#[derive(Clone, Copy, Debug)]
-struct Estimate {
-    mean: f64,
-    margin: Option<f64>,
-}
-
-impl Estimate {
-    fn of(samples: &[f64]) -> Self {
-        let count = samples.len() as f64;
-        let student = StudentsT::new(0.0, 1.0, count - 1.0).ok();
-        let margin = student.map(|t| t.inverse_cdf(0.975) * samples.std_dev() / count.sqrt());
-        Self { mean: samples.mean(), margin }
-    }
-
-    /// The margin has the places of the mean.
-    fn text(self) -> String {
-        let mean = figure(self.mean);
-        let places = mean.split_once('.').map_or(0, |(_, fraction)| fraction.len());
-        self.margin.map_or(mean.clone(), |margin| format!("{mean} ± {margin:.places$}"))
-    }
 }
 
 /// One policy at one value.
@@ -97,10 +78,12 @@ impl Row<'_> {
 
     /// The hottest replica of all the runs.
     fn hottest(&self) -> String {
-        let each = self.runs.iter().filter_map(|run| Some((run.case.seed, run.results.hottest()?)));
+        let each = self.runs.iter().filter_map(|run| Some((run, run.results.hottest()?)));
         let hottest =
             each.max_by(|(_, (_, a)), (_, (_, b))| a.utilization.total_cmp(&b.utilization));
-        hottest.map_or(String::new(), |(seed, (index, _))| format!("{index}, in seed {seed}"))
+        hottest.map_or(String::new(), |(run, (index, _))| {
+            format!("{}, in seed {}", run.results.label(index), run.case.seed)
+        })
     }
 
     fn labels(&self) -> impl Iterator<Item = String> {
@@ -127,16 +110,54 @@ impl<'a> Summary<'a> {
         Self { sweep, rows: sweep.runs.chunk_by(alike).map(row).collect() }
     }
 
-    /// How to read the table.
-    pub(crate) fn legend(&self) -> String {
-        let seeds = match self.rows[0].runs.len() {
-            1 => "One seed, so there are no confidence intervals.".into(),
-            seeds => format!("Means of {seeds} seeds, with 95 % confidence intervals."),
-        };
-        format!("{seeds} The worst class is the most overloaded class of capacity in each run.")
+    /// What was compared, which policy wins, and whether the replicas then cope, as paragraphs.
+    pub(crate) fn opening(&self) -> Vec<String> {
+        let winner =
+            |rows: &[Row<'a>]| Winner::among(&rows.iter().map(|row| row.runs).collect::<Vec<_>>());
+        if let Some(varied) = &self.sweep.varied {
+            let line = |rows: &[Row<'a>]| {
+                Some(format!("With {varied} {}: {}", rows[0].value()?, winner(rows)?.sentence?))
+            };
+            return self.rows.chunk_by(|a, b| a.value() == b.value()).filter_map(line).collect();
+        }
+        let Some(winner) = winner(&self.rows) else { return Vec::new() };
+        let (policy, worst) = (&winner.runs[0].case.policy, winner.worst());
+        let verdict =
+            verdict(worst).map(|verdict| format!("Under {policy}, in its worst seed: {verdict}"));
+        [understood(worst), winner.sentence, verdict].into_iter().flatten().collect()
     }
 
-    pub(crate) fn tables(&self) -> [Table; 2] {
+    /// How many seeds the figures are of.
+    fn legend(&self) -> String {
+        match self.rows[0].runs.len() {
+            1 => "One seed, so there are no confidence intervals.".into(),
+            seeds => format!("Means of {seeds} seeds, with 95 % confidence intervals."),
+        }
+    }
+
+    /// The tables for a terminal, with their caption. A user who named no policy gets a short one.
+    pub(crate) fn at_a_glance(&self) -> (String, Vec<Table>) {
+        if !self.sweep.has_likely_policies() {
+            return (format!("{} {WORST_CLASS}", self.legend()), self.tables().into());
+        }
+        let shown = || {
+            MEASURES.iter().enumerate().filter(|(_, measure)| AT_A_GLANCE.contains(&measure.name))
+        };
+        let rows = self
+            .rows
+            .iter()
+            .map(|row| row.labels().chain(shown().map(|(at, _)| row.estimates[at].text())));
+        (
+            self.legend(),
+            vec![self.tabulate(
+                "comparison",
+                shown().map(|(_, measure)| measure.label.into()),
+                rows,
+            )],
+        )
+    }
+
+    fn tables(&self) -> [Table; 2] {
         let columns = MEASURES[..OF_LOAD].iter().map(|measure| measure.label.into());
         let rows = self.rows.iter().map(|row| row.labels().chain(row.cells(..OF_LOAD)));
         let of_load = self.tabulate("comparison", columns, rows);
@@ -161,17 +182,22 @@ impl<'a> Summary<'a> {
         responses::figures(&panels.collect::<Vec<_>>())
     }
 
-    pub(crate) fn document(&self) -> Result<Document> {
-        let scenario = self.sweep.scenario()?.to_toml();
+    pub(crate) fn document(&self, remarks: &Remarks) -> Result<Document> {
+        let mut spans = self.sweep.runs.iter().map(|run| run.results.duration);
+        let common_span = spans.next().filter(|&first| spans.all(|span| span == first));
+        let scenario = self.sweep.scenario()?.to_toml(common_span);
+        let warnings = remarks.warnings.iter().map(|warning| format!("Warning: {warning}"));
+        let summary = self
+            .opening()
+            .into_iter()
+            .chain(warnings)
+            .chain([format!("{} {WORST_CLASS}", self.legend())]);
         let attach = |name: &str, content| Attachment { name: name.into(), content };
         Ok(Document {
             title: "A comparison".into(),
             notice: None,
             sections: vec![
-                section(
-                    "Summary",
-                    [Block::Text(self.legend())].into_iter().chain(self.tables().map(Block::Table)),
-                ),
+                section("Summary", summary.map(Block::Text).chain(self.tables().map(Block::Table))),
                 section("Response time", self.response_figures()),
                 section("Figures", (0..MEASURES.len()).map(|measure| self.figure(measure))),
                 section("Scenario", [Block::Code(scenario.clone())]),
@@ -262,16 +288,4 @@ fn distinct(items: impl Iterator<Item = String>) -> Vec<String> {
         }
         seen
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_interval_is_students_and_one_seed_has_none() {
-        // The standard error is 0.707, and t for four degrees of freedom is 2.776.
-        assert_eq!(Estimate::of(&[1.0, 2.0, 3.0, 4.0, 5.0]).text(), "3.00 ± 1.96");
-        assert_eq!(Estimate::of(&[7.0]).text(), "7.00");
-    }
 }

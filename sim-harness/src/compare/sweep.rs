@@ -13,6 +13,11 @@ use crate::scenario::{Files, Scenario};
 
 const MAX_RUNS: usize = 100_000;
 
+/// What is tried if nothing else is asked for, the simplest first. The last two are what other
+/// balancers do with weights and with none.
+const LIKELY_POLICIES: &str =
+    "max-cap,headroom,adaptive,max-cap/smooth,smooth-wrr-random-start,peak-ewma";
+
 /// Share `number` of `of`, counted from 1.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Shard {
@@ -55,7 +60,13 @@ pub(crate) struct Sweep {
 impl Sweep {
     pub(crate) fn new(scenario: Scenario) -> Result<Self> {
         let seeds = scenario.value(keys::SEEDS).0;
-        let scenario = scenario.with(keys::SEEDS.name, seeds)?;
+        let mut scenario = scenario.with(keys::SEEDS.name, seeds)?;
+        if ![keys::POLICIES.name, keys::POLICY.name, keys::VARY.name]
+            .iter()
+            .any(|name| scenario.is_given(name))
+        {
+            scenario = scenario.with(keys::POLICIES.name, LIKELY_POLICIES)?;
+        }
         let own = || scenario.text(keys::POLICY.name).into_iter().map(String::from).collect();
         let policies = scenario.optional(keys::POLICIES).map_or_else(own, |Contenders(all)| all);
         let (varied, values) = match scenario.optional(keys::VARY) {
@@ -198,6 +209,11 @@ impl SweepResults {
             )));
         }
         Ok(whole)
+    }
+
+    pub(super) fn has_likely_policies(&self) -> bool {
+        self.varied.is_none()
+            && self.settings.get(keys::POLICIES.name).is_some_and(|all| all == LIKELY_POLICIES)
     }
 
     pub(super) fn scenario(&self) -> Result<Scenario> {

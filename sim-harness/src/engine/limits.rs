@@ -6,9 +6,11 @@ use super::agenda::Packet;
 use super::links::mean_hop_delay;
 use super::peers::Size;
 use crate::error::{Error, Result};
-use crate::scenario::Setup;
+use crate::scenario::{Files, Setup, keys};
 
 const MAX_EVENTS: f64 = 1e11;
+/// Before the first request and after the last, while slow messages and answers are under way.
+const MAX_IDLE_EVENTS: f64 = 1e9;
 const MAX_GIB: f64 = 16.0;
 const GIB: f64 = (1 << 30) as f64;
 
@@ -23,29 +25,56 @@ const AN_EVENT: f64 = (size_of::<Packet>() + 64) as f64;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Cost {
     pub(crate) events: f64,
+    /// Those outside the time of the requests, if that is over ten times as long.
+    idle_events: f64,
     bytes: f64,
 }
 
 impl Cost {
     /// # Errors
-    /// If the run is over a limit.
-    pub(crate) fn of(setup: &Setup) -> Result<Self> {
-        let size = size(setup);
-        let Self { events, bytes } = Self::estimate(setup, size);
-        if events > MAX_EVENTS {
-            return Err(Error::input(format!(
-                "this run would have about {events:.0e} events, and the limit is {MAX_EVENTS:e}; \
-                 try a shorter duration, fewer nodes, less demand or a longer update-period"
-            )));
-        }
-        if bytes > MAX_GIB * GIB {
-            return Err(Error::input(format!(
-                "this run would need about {:.0} GiB of memory, and the limit is {MAX_GIB}; try \
-                 fewer nodes, replicas or keys",
-                bytes / GIB
-            )));
-        }
-        Ok(Self { events, bytes })
+    /// If the run is over a limit. It names the settings that put it there.
+    pub(crate) fn of(setup: &Setup, files: &mut Files) -> Result<Self> {
+        let cost = Self::estimate(setup);
+        let excess = if cost.events > MAX_EVENTS {
+            format!("have about {:.0e} events, and the limit is {MAX_EVENTS:e}", cost.events)
+        } else if cost.idle_events > MAX_IDLE_EVENTS {
+            format!(
+                "wait for slow messages through about {:.0e} events, and the limit is {MAX_IDLE_EVENTS:e}",
+                cost.idle_events
+            )
+        } else if cost.bytes > MAX_GIB * GIB {
+            format!("need about {:.0} GiB of memory, and the limit is {MAX_GIB}", cost.bytes / GIB)
+        } else {
+            return Ok(cost);
+        };
+        Err(Error::input(format!("with {}, this run would {excess}", cost.culprits(setup, files))))
+    }
+
+    /// How many times the nearest limit it takes.
+    fn overshoot(&self) -> f64 {
+        (self.events / MAX_EVENTS)
+            .max(self.idle_events / MAX_IDLE_EVENTS)
+            .max(self.bytes / (MAX_GIB * GIB))
+    }
+
+    /// The settings without which the run would be much smaller, the worst first.
+    fn culprits(&self, setup: &Setup, files: &mut Files) -> String {
+        // Without a setting for reading it, a file would be read again, and differently.
+        let given = setup.scenario.settings().filter(|(setting, _)| {
+            setting.heading != keys::READING || setting.name == keys::KEY_COLUMN.name
+        });
+        let mut gains: Vec<_> = given
+            .filter_map(|(setting, text)| {
+                let rest = Setup::new(&setup.scenario.clone().without(setting.name), files).ok()?;
+                let gain = self.overshoot() / Self::estimate(&rest).overshoot();
+                Some((gain, format!("`{}` at {}", setting.name, text.replace('\n', " "))))
+            })
+            .collect();
+        gains.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let enough = gains.first().map_or(0.0, |&(most, _)| most.min(self.overshoot()).min(10.0));
+        let named: Vec<_> =
+            gains.into_iter().filter(|&(gain, _)| gain >= enough).map(|(_, named)| named).collect();
+        if named.is_empty() { "these settings".into() } else { named.join(" and ") }
     }
 
     /// How many runs like this one fit in memory together.
@@ -53,7 +82,8 @@ impl Cost {
         (MAX_GIB * GIB / self.bytes).max(1.0) as usize
     }
 
-    fn estimate(setup: &Setup, size: Size) -> Self {
+    fn estimate(setup: &Setup) -> Self {
+        let size = size(setup);
         let (secs, requests) = (setup.duration.as_secs_f64(), setup.expected_requests());
         let (initial, turnover) = (setup.nodes as f64, setup.turnover);
         let over_the_run = |share: Share| share.as_f64() * initial * secs / 60.0;
@@ -68,9 +98,9 @@ impl Cost {
         let trees = (nodes * keys).min(asked * (1.0 + hops));
         let updates_a_second = replicas / update_gap(setup).as_secs_f64();
         let messages_a_second = updates_a_second * (trees + keys * (1.0 + 2.0 * hops));
-        let lead_in = 4.0 * hops * hop;
+        let idle = 4.0 * hops * hop + run_out(setup).as_secs_f64();
         let events = requests * (1.0 + f64::from(setup.retries.is_some()))
-            + messages_a_second * (secs + lead_in)
+            + messages_a_second * (secs + idle)
             + trees * replicas
             + (over_the_run(turnover.joins) + gone) * replicas
             + keys * nodes;
@@ -82,8 +112,19 @@ impl Cost {
         let bytes = nodes * (size.peers().node_size() as f64 + BESIDE_A_NODE)
             + in_flight * AN_EVENT
             + if size.keys > 1 { trees * (A_KEY + replicas * a_slot) } else { 0.0 };
-        Self { events, bytes }
+        let idle_events = if idle > 10.0 * secs { messages_a_second * idle } else { 0.0 };
+        Self { events, idle_events, bytes }
     }
+}
+
+/// How long the run can go on after its last request, while peers wait for answers or sleep.
+fn run_out(setup: &Setup) -> Duration {
+    let honest = setup.capacities[..setup.serving].iter().map(|rate| rate.as_f64()).sum::<f64>();
+    let backlog = (setup.expected_requests() / honest - setup.duration.as_secs_f64()).max(0.0);
+    let queued = Duration::from_micros((1e6 * backlog) as u64).min(setup.serving_rules.timeout);
+    let awaits_answers = setup.health || setup.allocator.is_rival() || setup.retry_budget;
+    let asleep = setup.sleep.map_or(Duration::ZERO, |sleep| sleep.asleep_for);
+    asleep.max(if awaits_answers { queued } else { Duration::ZERO })
 }
 
 /// The time between one replica's updates.

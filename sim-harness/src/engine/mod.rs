@@ -111,6 +111,7 @@ impl Engine<'_> {
         match event {
             Event::Node(node, input) => peers.handle(node, input, world),
             Event::Request(key, cost) => {
+                replicas.observer.request(self.setup.serving_rules.size_of(cost), elapsed);
                 self.requests.arrive(key, cost, &mut self.scene);
                 self.schedule_request();
             }

@@ -26,7 +26,9 @@ const SILENCE: Duration = Duration::from_secs(1);
 pub(crate) trait Observer {
     /// What the replica can really serve from now on, or `None` if it has left.
     fn capacity(&mut self, replica: ReplicaId, capacity: Option<Rate>, at: Duration);
-    /// A request's first attempt reaches the replica. An average request has a `size` of 1.
+    /// A request comes to a peer. An average request has a `size` of 1.
+    fn request(&mut self, size: Factor, at: Duration);
+    /// A request's first attempt reaches the replica.
     fn arrival(&mut self, replica: ReplicaId, size: Factor, at: Duration);
     /// The replica issues an update.
     fn update(&mut self, replica: ReplicaId);
@@ -157,11 +159,7 @@ impl<'a> Replicas<'a> {
         let (setup, now, is_first_try) = (self.setup, world.now, attempt.tried.is_empty());
         let is_sent = !world.network.is_down(attempt.node, world.since_start());
         if is_first_try && is_sent {
-            self.observer.arrival(
-                id,
-                Factor(f64::from(attempt.cost.0) / unit(setup).0),
-                world.elapsed(),
-            );
+            self.observer.arrival(id, setup.serving_rules.size_of(attempt.cost), world.elapsed());
         }
         let fails = self.fails(id);
         let seat = &mut self.seats[id.index()];

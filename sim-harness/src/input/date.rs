@@ -81,7 +81,12 @@ impl Stamp {
     }
 
     pub(super) fn has_zone(self) -> bool {
-        self.clock.is_some_and(|clock| clock.offset.is_some())
+        self.offset().is_some()
+    }
+
+    /// In seconds ahead of UTC.
+    pub(super) fn offset(self) -> Option<i32> {
+        self.clock?.offset
     }
 
     pub(super) fn needs_order(self) -> bool {
@@ -150,7 +155,7 @@ impl<'a> Scanner<'a> {
         if self.0.is_empty() {
             return Some(Stamp { year, day, clock: None });
         }
-        self.take(|c| b"Tt:,_ ".contains(&c));
+        self.take(|c| b"Tt:,_@ ".contains(&c));
         Some(Stamp { year, day, clock: Some(self.clock()?) })
     }
 

@@ -1,16 +1,20 @@
-//! From a path to text: the size limit, binary formats, encodings and line ends.
+//! From a path to text: the size limit, gzip, binary formats, encodings and line ends.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use flate2::bufread::MultiGzDecoder;
 
-use super::MAX_FILE_BYTES;
 use super::error::Cause;
+use super::{MAX_FILE_BYTES, MAX_UNPACKED_BYTES, STANDARD_INPUT};
 
 /// How much of a file is enough to tell its format and encoding.
 const HEAD_BYTES: usize = 4096;
+
+const GZIP: &[u8] = b"\x1f\x8b";
 
 const UNPACK: &str = "decompress it first";
 const EXPORT: &str = "save it as CSV";
@@ -18,7 +22,7 @@ const RECODE: &str = "save it as UTF-8";
 
 /// The first bytes, the name and the remedy of formats that are mistaken for text.
 const SIGNATURES: &[(&[u8], &str, &str)] = &[
-    (b"\x1f\x8b", "compressed with gzip", UNPACK),
+    (GZIP, "compressed with gzip twice", UNPACK),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd", UNPACK),
     (b"\xfd7zXZ\0", "compressed with xz", UNPACK),
     (b"BZh91AY", "compressed with bzip2", UNPACK),
@@ -35,14 +39,12 @@ const BINARY: Cause = Cause::Format { format: "a binary file", remedy: "only tex
 
 /// Reads a file, which may be a pipe, as text with `\n` line ends. The text is not blank.
 pub(super) fn read(path: &Path) -> Result<String, Cause> {
-    let metadata = fs::metadata(path)?;
-    if metadata.is_dir() {
-        return Err(Cause::Directory);
+    let mut bytes =
+        if path == Path::new(STANDARD_INPUT) { read_standard_input()? } else { read_file(path)? };
+    if bytes.starts_with(GZIP) {
+        bytes = unpack(&bytes, MAX_UNPACKED_BYTES)?;
     }
-    if metadata.len() > MAX_FILE_BYTES {
-        return Err(Cause::TooLarge);
-    }
-    let text = tidy(decode(read_at_most(File::open(path)?, MAX_FILE_BYTES)?)?);
+    let text = tidy(decode(bytes)?);
     if text.trim().is_empty() {
         Err(Cause::Empty)
     } else if text.bytes().any(is_binary) {
@@ -50,6 +52,37 @@ pub(super) fn read(path: &Path) -> Result<String, Cause> {
     } else {
         Ok(text)
     }
+}
+
+fn read_file(path: &Path) -> Result<Vec<u8>, Cause> {
+    let metadata = fs::metadata(path)?;
+    if metadata.is_dir() {
+        return Err(Cause::Directory);
+    }
+    if metadata.len() > MAX_FILE_BYTES {
+        return Err(Cause::TooLarge);
+    }
+    read_at_most(File::open(path)?, MAX_FILE_BYTES)
+}
+
+fn read_standard_input() -> Result<Vec<u8>, Cause> {
+    static IS_SPENT: AtomicBool = AtomicBool::new(false);
+    if IS_SPENT.swap(true, Ordering::Relaxed) {
+        return Err(Cause::ReadTwice);
+    }
+    read_at_most(io::stdin().lock(), MAX_FILE_BYTES)
+}
+
+/// The size is measured first with nothing kept, so a small file cannot fill the memory.
+pub(super) fn unpack(packed: &[u8], limit: u64) -> Result<Vec<u8>, Cause> {
+    let measured = io::copy(&mut MultiGzDecoder::new(packed).take(limit + 1), &mut io::sink());
+    let size = measured.map_err(Cause::Gzip)?;
+    if size > limit {
+        return Err(Cause::UnpacksTooLarge);
+    }
+    let mut bytes = Vec::with_capacity(size as usize);
+    MultiGzDecoder::new(packed).read_to_end(&mut bytes).map_err(Cause::Gzip)?;
+    Ok(bytes)
 }
 
 impl From<io::Error> for Cause {
@@ -62,6 +95,11 @@ impl From<io::Error> for Cause {
 pub(super) fn read_at_most(source: impl Read, limit: u64) -> Result<Vec<u8>, Cause> {
     let mut bytes = Vec::new();
     let mut source = source.take(limit + 1);
+    // An endless device must not be read to the limit to find that it is no text.
+    source.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut bytes)?;
+    if bytes.len() == HEAD_BYTES && bytes.iter().all(|&byte| byte == 0) {
+        return Err(BINARY);
+    }
     source.read_to_end(&mut bytes)?;
     if source.limit() == 0 { Err(Cause::TooLarge) } else { Ok(bytes) }
 }

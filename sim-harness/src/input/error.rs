@@ -7,7 +7,7 @@ use max_cap::NumberError;
 use thiserror::Error;
 
 use super::scale::Scale;
-use super::{MAX_FILE_BYTES, MAX_ROW_BYTES};
+use super::{MAX_FILE_BYTES, MAX_ROW_BYTES, MAX_UNPACKED_BYTES, shown};
 
 /// Why a file was refused. It displays as the whole message: `path:line: cause`.
 #[derive(Debug)]
@@ -18,7 +18,7 @@ pub(crate) struct InputError {
 
 impl fmt::Display for InputError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.path.display())?;
+        write!(f, "{}", shown(&self.path))?;
         if let Some(line) = self.fault.line {
             write!(f, ":{line}")?;
         }
@@ -27,6 +27,16 @@ impl fmt::Display for InputError {
 }
 
 impl std::error::Error for InputError {}
+
+impl InputError {
+    pub(crate) fn is_missing_file(&self) -> bool {
+        matches!(*self.fault.cause, Cause::Missing)
+    }
+
+    pub(super) fn is_empty_file(&self) -> bool {
+        matches!(*self.fault.cause, Cause::Empty)
+    }
+}
 
 /// A cause and its line, from code that does not know the file's name.
 #[derive(Debug)]
@@ -58,6 +68,12 @@ pub(super) enum Cause {
     Directory,
     #[error("is larger than the limit of {} GiB; use a part of it", MAX_FILE_BYTES >> 30)]
     TooLarge,
+    #[error("unpacks to more than the limit of {} GiB; unpack it first, or use a part of it", MAX_UNPACKED_BYTES >> 30)]
+    UnpacksTooLarge,
+    #[error("is gzip that is damaged or cut short: {0}")]
+    Gzip(io::Error),
+    #[error("can be read only once; save it to a file")]
+    ReadTwice,
     #[error("is empty")]
     Empty,
     #[error("is {format}; {remedy}")]
@@ -100,16 +116,65 @@ pub(super) enum Cause {
     Cell { value: Excerpt, column: String, flaw: Flaw },
     #[error("{0} has no valid time like [16/Nov/2023:18:15:46 +0000], as an access log should")]
     LogLine(Excerpt),
+    #[error("{0} is not a JSON object, as the other lines are")]
+    JsonLine(Excerpt),
 
-    #[error("the matrix is not square: it is {rows} high and {columns} wide")]
+    #[error(
+        "the header of column {0} does not name a rate of requests. If this line is data, correct it. If the column does hold \
+         requests a second, choose it with `--capacities-column`; if it is in proportion to them, give their sum with `--total-capacity`"
+    )]
+    NotARate(String),
+    #[error(
+        "column {capacities} may be the capacity of a whole row, or of each of the replicas in column {counts}; \
+         pass `--replicas-column` with that column for each, or with `none` for the row"
+    )]
+    TotalOrEach { capacities: String, counts: String },
+    #[error(
+        "the numbers in column {0} are in no order, so they may be how long requests took; if they are when requests \
+         came, choose it with `--arrivals-column`"
+    )]
+    MaybeDurations(String),
+    #[error(
+        "the rows come every {seconds} s, so each may be an interval. Pass `--count-column {column}` if that column counts \
+         requests, `--rate-column {column}` if it is requests a second, or `--count-column none` if each row is one request"
+    )]
+    MaybeSeries { seconds: f64, column: String },
+    #[error(
+        "column {0} counts requests, but the times do not come at even steps, so a row's interval is not known; \
+         if each row is one request, pass `--count-column none`"
+    )]
+    UnevenSteps(String),
+    #[error(
+        "column {0} never falls, so it may be a running total; give the requests of each interval, or choose it with \
+         `--count-column` if it does"
+    )]
+    RunningTotal(String),
+    #[error("{0}")]
+    OtherFile(&'static str),
+    #[error("counts no request at all")]
+    NoRequests,
+    #[error("every cost is zero")]
+    NoCosts,
+
+    #[error(
+        "the matrix is not square: it is {rows} high and {columns} wide; a list of edges needs the header `from,to,rtt`"
+    )]
     NotSquare { rows: usize, columns: usize },
     #[error("the matrix is not square: this row has a width of {found}, and others of {expected}")]
     MatrixRow { found: usize, expected: usize },
     #[error("the row of {row} is where the header has {column}; list the hosts in one order")]
     HostOrder { row: Excerpt, column: Excerpt },
+    #[error("no links lead from {} to {}", .0[0], .0[1])]
+    NoPath([Excerpt; 2]),
+    #[error("has more hosts than the limit of {0} for a list of edges")]
+    TooManyHosts(usize),
 }
 
 impl Cause {
+    pub(super) fn log_line(line: &str) -> Self {
+        Self::LogLine(Excerpt::of(line))
+    }
+
     pub(super) fn at(self, line: usize) -> Fault {
         Fault { line: Some(line), cause: Box::new(self) }
     }
@@ -120,6 +185,8 @@ impl Cause {
 pub(super) enum Flaw {
     #[error("is not a number")]
     NotANumber,
+    #[error("is not a whole number")]
+    NotWhole,
     #[error("is {0}")]
     Range(NumberError),
     #[error(
@@ -137,7 +204,7 @@ pub(super) enum Flaw {
     NotADate,
     #[error("is a time of day without a date; add the date, or give seconds from the start")]
     NoDate,
-    #[error("has no time of day in the next column")]
+    #[error("has no time of day beside it")]
     NoTimeOfDay,
     #[error("is not a date and time that exists")]
     NoSuchDate,

@@ -1,12 +1,14 @@
-//! Guesses the shape of a table from its first rows, by trying every separator on them.
+//! Finds the shape of a table from its first rows: a known format, or else the separator that
+//! explains them best.
 
 use std::cmp::Reverse;
 
 use super::date::{self, Stamp};
 use super::error::{Cause, Excerpt, Fault};
+use super::format::Format;
 use super::number;
-use super::rows::{Row, Rows, Separator};
-use super::{DecimalMark, Hints};
+use super::rows::{Lines, Row, Rows, Separator, Syntax};
+use super::{DecimalMark, Hints, TimeUnit};
 
 const SAMPLE_ROWS: usize = 100;
 
@@ -25,7 +27,8 @@ const SEPARATORS: [Separator; 7] = [
 const PUNCTUATION: [char; 3] = [',', ';', '\t'];
 
 /// What stands in for a missing value.
-const PLACEHOLDERS: [&str; 8] = ["-", "?", "na", "n/a", "#n/a", "nil", "none", "null"];
+const PLACEHOLDERS: &[&str] =
+    &["-", "?", "na", "n/a", "#n/a", "nil", "none", "null", "tbd", "tba", "tbc", "todo", "unknown"];
 
 /// What a cell holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +36,8 @@ pub(super) enum Kind {
     Number,
     Date,
     TimeOfDay,
+    /// A number with a unit of time, such as `80ms`.
+    Span,
 }
 
 impl Kind {
@@ -42,6 +47,8 @@ impl Kind {
             Some(Self::Number)
         } else if Stamp::scan(cell).is_some() {
             Some(Self::Date)
+        } else if TimeUnit::split(cell).is_some_and(|(number, _)| number::is_number(number)) {
+            Some(Self::Span)
         } else {
             date::is_time_of_day(cell).then_some(Self::TimeOfDay)
         }
@@ -62,7 +69,7 @@ struct Fit {
 /// One way to read the top of a file.
 #[derive(Debug)]
 pub(super) struct Layout<'a> {
-    pub separator: Separator,
+    pub syntax: Syntax,
     pub header: Option<Row<'a>>,
     /// The first rows of data. There is at least one.
     pub sample: Vec<Row<'a>>,
@@ -75,6 +82,50 @@ pub(super) type IsName<'a> = &'a dyn Fn(&str) -> bool;
 
 impl<'a> Layout<'a> {
     pub(super) fn detect(text: &'a str, hints: &Hints, is_name: IsName) -> Result<Self, Fault> {
+        let lines: Vec<_> = Lines::new(text).take(SAMPLE_ROWS).map(|(_, line)| line).collect();
+        if let Some(format) = Format::detect(&lines) {
+            return Self::of_records(format, text);
+        }
+        // Commas would split these into something that passes for a table.
+        match text.trim().as_bytes() {
+            [b'{' | b'[', .., b'}' | b']'] => Err(Cause::Format {
+                format: "JSON",
+                remedy: "give one object on each line, or CSV",
+            }
+            .into()),
+            [b'<', .., b'>'] => {
+                Err(Cause::Format { format: "HTML or XML", remedy: "convert it to CSV" }.into())
+            }
+            _ => Self::of_cells(text, hints, is_name),
+        }
+    }
+
+    fn of_records(format: Format, text: &'a str) -> Result<Self, Fault> {
+        let header =
+            Row { cells: format.columns().into_iter().map(Into::into).collect(), ..Row::default() };
+        let syntax = Syntax::Records(format);
+        let (mut rows, mut sample) = (Rows::new(text, syntax.clone()), Vec::new());
+        while sample.len() < SAMPLE_ROWS
+            && let Some(row) = rows.next_row()?
+        {
+            sample.push(row.clone());
+        }
+        if sample.is_empty() {
+            return Err(Cause::NoRows.into());
+        }
+        Ok(Self { syntax, header: Some(header), kinds: usual_kinds(&sample), sample })
+    }
+
+    /// `None` if the rows are records.
+    pub(super) fn separator(&self) -> Option<Separator> {
+        if let Syntax::Cells(separator) = self.syntax { Some(separator) } else { None }
+    }
+
+    pub(super) fn log_name(&self) -> Option<&'static str> {
+        if let Syntax::Records(format) = &self.syntax { format.log_name() } else { None }
+    }
+
+    fn of_cells(text: &'a str, hints: &Hints, is_name: IsName) -> Result<Self, Fault> {
         let declared = declared_separator(text);
         let separators = if declared.is_some() { declared.as_slice() } else { &SEPARATORS };
         let layouts = separators
@@ -101,11 +152,16 @@ impl<'a> Layout<'a> {
         let first_value = rows.iter().position(|row| looks_like_data(row, &kinds))?;
         let header_at = find_header(&rows[..first_value], kinds.len(), is_name);
         let sample = rows.split_off(header_at.map_or(first_value, |at| at + 1));
-        Some(Self { separator, header: header_at.and_then(|_| rows.pop()), sample, kinds })
+        Some(Self {
+            syntax: Syntax::Cells(separator),
+            header: header_at.and_then(|_| rows.pop()),
+            sample,
+            kinds,
+        })
     }
 
     fn uses_separator(&self) -> bool {
-        self.separator == Separator::Absent
+        self.separator() == Some(Separator::Absent)
             || self.header.iter().chain(&self.sample).any(|row| row.cells.len() > 1)
     }
 
@@ -121,10 +177,12 @@ impl<'a> Layout<'a> {
     }
 
     fn agrees_with(&self, header: &Row) -> bool {
-        match self.separator {
-            Separator::Absent => !header.text.contains(PUNCTUATION),
-            Separator::Char(_) => header.cells.len() > 1 && header.width() >= self.kinds.len(),
-            Separator::Gap | Separator::Space => {
+        match self.separator() {
+            None | Some(Separator::Absent) => !header.text.contains(PUNCTUATION),
+            Some(Separator::Char(_)) => {
+                header.cells.len() > 1 && header.width() >= self.kinds.len()
+            }
+            Some(Separator::Gap | Separator::Space) => {
                 let is_as_wide = |row: &Row| row.width() == header.width();
                 !header.text.contains([',', ';']) && self.sample.iter().all(is_as_wide)
             }
@@ -134,7 +192,7 @@ impl<'a> Layout<'a> {
     fn is_regular(&self, row: &Row) -> bool {
         let is_unsplit = |cell: &str| cell.contains(PUNCTUATION) && Kind::of(cell).is_none();
         // Where there are tabs, a single space is more likely a part of a name.
-        let oversplits = self.separator == Separator::Space && row.text.contains('\t');
+        let oversplits = self.separator() == Some(Separator::Space) && row.text.contains('\t');
         row.cells.len() == self.sample[0].cells.len()
             && !row.cells.iter().any(|cell| is_unsplit(cell))
             && !oversplits
@@ -154,7 +212,7 @@ fn settle_commas(ranked: &[(Fit, Layout)], hints: &Hints) -> Result<usize, Fault
     let best = ranked[0].0;
     let contender = |is_wanted: fn(Separator) -> bool| {
         ranked.iter().position(|(fit, layout)| {
-            is_wanted(layout.separator)
+            layout.separator().is_some_and(is_wanted)
                 && fit.is_regular
                 && fit.rows_with_values >= best.rows_with_values
         })
@@ -165,7 +223,7 @@ fn settle_commas(ranked: &[(Fit, Layout)], hints: &Hints) -> Result<usize, Fault
     let (_, rival) = &ranked[as_mark];
     let Row { text, line, .. } = rival.sample[0];
     let is_settled = best.header_agrees
-        || matches!(rival.separator, Separator::Char(_))
+        || matches!(rival.separator(), Some(Separator::Char(_)))
         || rival.is_all_values()
         || text.contains(", ");
     match hints.decimal {
@@ -189,12 +247,12 @@ fn declared_separator(text: &str) -> Option<Separator> {
 
 /// A malformed row just ends the sample. It is reported if this separator is chosen.
 fn sample(text: &str, separator: Separator) -> Vec<Row<'_>> {
-    let mut rows = Rows::new(text, separator);
+    let mut rows = Rows::new(text, Syntax::Cells(separator));
     std::iter::from_fn(|| rows.next_row().ok()?.cloned()).take(SAMPLE_ROWS).collect()
 }
 
 fn why_no_table(text: &str) -> Fault {
-    let mut rows = Rows::new(text, Separator::COMMA);
+    let mut rows = Rows::new(text, Syntax::Cells(Separator::COMMA));
     let first = match rows.next_row() {
         Ok(Some(row)) => Cause::NoValues(Excerpt::of(row.text)).at(row.line),
         Ok(None) => return Cause::NoRows.into(),
@@ -212,7 +270,7 @@ fn usual_kinds(rows: &[Row]) -> Vec<Option<Kind>> {
     let rows: Vec<_> = rows.iter().filter(|row| has_value(row)).collect();
     let rows = &rows[rows.len() / 2..];
     let usual = |column| {
-        [Kind::Date, Kind::Number, Kind::TimeOfDay].into_iter().find(|&kind| {
+        [Kind::Date, Kind::Number, Kind::TimeOfDay, Kind::Span].into_iter().find(|&kind| {
             let alike = rows.iter().filter(|row| Kind::of(row.cell(column)) == Some(kind));
             alike.count() * 2 >= rows.len()
         })

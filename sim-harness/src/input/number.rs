@@ -26,6 +26,25 @@ impl Decimal {
         self.exponent < 0
     }
 
+    pub(super) fn as_f64(self) -> f64 {
+        self.digits as f64 * libm::exp10(self.exponent.into())
+    }
+
+    pub(super) fn as_f32(self) -> Result<f32, Flaw> {
+        Some(self.as_f64() as f32)
+            .filter(|near| near.is_finite())
+            .ok_or(Flaw::Range(NumberError::TooLarge))
+    }
+
+    pub(super) fn whole(self) -> Result<u64, Flaw> {
+        let whole = self.scaled(0)?;
+        if self.scaled(6)? == whole.saturating_mul(1_000_000) {
+            Ok(whole)
+        } else {
+            Err(Flaw::NotWhole)
+        }
+    }
+
     /// The number times ten to the power of `shift`, to the nearest whole.
     pub(super) fn scaled(self, shift: i32) -> Result<u64, Flaw> {
         let exponent = self.exponent.saturating_add(shift);

@@ -1,17 +1,24 @@
-//! From text to rows of cells, for a given separator.
+//! From text to rows of cells.
 
 use std::borrow::Cow;
-use std::fmt;
 
 use csv_core::ReadFieldResult;
 
 use super::date::Stamp;
 use super::error::{Cause, Fault};
+use super::format::Format;
 use super::{MAX_ROW_BYTES, counted};
 
 /// Values of failed formulas. They are bad data, and must not pass for comments.
 const SPREADSHEET_ERRORS: [&str; 7] =
     ["#N/A", "#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+
+/// How a line is split.
+#[derive(Clone, Debug)]
+pub(super) enum Syntax {
+    Cells(Separator),
+    Records(Format),
+}
 
 /// What stands between two cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,32 +64,31 @@ impl Row<'_> {
     }
 }
 
-/// Counts of the lines that held no data. It displays as the end of a note.
+/// Counts of the lines that held no data.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Skipped {
     pub titles: usize,
     pub headers: usize,
     comments: usize,
     blanks: usize,
+    notices: usize,
     /// Stray quotes can swallow whole rows and still be valid CSV, so these are reported too.
     quoted: usize,
 }
 
-impl fmt::Display for Skipped {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+impl Skipped {
+    pub(super) fn warning(self) -> Option<String> {
         let kinds = [
             (self.titles, "title line", "title lines"),
             (self.headers, "repeated header", "repeated headers"),
             (self.comments, "comment", "comments"),
             (self.blanks, "blank line", "blank lines"),
+            (self.notices, "line that is no request", "lines that are no requests"),
             (self.quoted, "line within a quoted cell", "lines within quoted cells"),
         ];
-        let mut lead = "; skipped";
-        for (count, one, many) in kinds.into_iter().filter(|&(count, ..)| count > 0) {
-            write!(f, "{lead} {}", counted(count, one, many))?;
-            lead = ",";
-        }
-        Ok(())
+        let found = kinds.into_iter().filter(|&(count, ..)| count > 0);
+        let parts: Vec<_> = found.map(|(count, one, many)| counted(count, one, many)).collect();
+        (!parts.is_empty()).then(|| format!("skipped {}", parts.join(", ")))
     }
 }
 
@@ -135,19 +141,19 @@ fn is_comment(line: &str) -> bool {
 /// Reads one row after another into the same buffer. Unquoted cells borrow from the text.
 pub(super) struct Rows<'a> {
     lines: Lines<'a>,
-    separator: Separator,
+    syntax: Syntax,
     csv: csv_core::Reader,
     unquoted: Vec<u8>,
     row: Row<'a>,
 }
 
 impl<'a> Rows<'a> {
-    pub(super) fn new(text: &'a str, separator: Separator) -> Self {
+    pub(super) fn new(text: &'a str, syntax: Syntax) -> Self {
         // Decoded text holds no NUL, so that delimiter never splits a row.
-        let delimiter = if let Separator::Char(byte) = separator { byte } else { 0 };
+        let delimiter = if let Syntax::Cells(Separator::Char(byte)) = syntax { byte } else { 0 };
         let csv = csv_core::ReaderBuilder::new().delimiter(delimiter).build();
         let (lines, unquoted) = (Lines::new(text), vec![0; MAX_ROW_BYTES]);
-        Self { lines, separator, csv, unquoted, row: Row::default() }
+        Self { lines, syntax, csv, unquoted, row: Row::default() }
     }
 
     pub(super) fn skipped(&self) -> Skipped {
@@ -158,11 +164,15 @@ impl<'a> Rows<'a> {
         while let Some((line, text)) = self.lines.next() {
             (self.row.line, self.row.text) = (line, text);
             self.split(text).map_err(|cause| cause.at(line))?;
-            // In a single column, `""` is how a missing value is told from a blank line.
-            if self.row.width() > 0 || text == "\"\"" {
-                return Ok(Some(&self.row));
-            }
-            self.lines.skipped.blanks += 1;
+            let count = match self.syntax {
+                Syntax::Records(_) if self.row.cells.is_empty() => &mut self.lines.skipped.notices,
+                // In a single column, `""` is how a missing value is told from a blank line.
+                Syntax::Cells(_) if self.row.width() == 0 && text != "\"\"" => {
+                    &mut self.lines.skipped.blanks
+                }
+                _ => return Ok(Some(&self.row)),
+            };
+            *count += 1;
         }
         Ok(None)
     }
@@ -173,8 +183,12 @@ impl<'a> Rows<'a> {
         }
         let cells = &mut self.row.cells;
         cells.clear();
-        match self.separator {
-            Separator::Gap | Separator::Space => split_aligned(line, self.separator, cells),
+        let separator = match &self.syntax {
+            Syntax::Records(format) => return format.split(line, cells),
+            Syntax::Cells(separator) => *separator,
+        };
+        match separator {
+            Separator::Gap | Separator::Space => split_aligned(line, separator, cells),
             _ if line.contains('"') => return self.split_quoted(line),
             Separator::Absent => cells.push(trim(line).into()),
             Separator::Char(byte) => {

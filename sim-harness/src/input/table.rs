@@ -2,11 +2,11 @@
 
 use std::ops::{ControlFlow, Range};
 
-use super::Hints;
 use super::error::{Cause, Fault};
 use super::layout::{IsName, Kind, Layout, has_value};
 use super::number::{Notation, telling_mark};
 use super::rows::{Row, Rows, Separator, Skipped};
+use super::{DecimalMark, Hints, TimeUnit};
 
 /// A file's text and its layout. Each pass splits the rows anew, so that none has to be kept.
 pub(super) struct Table<'a> {
@@ -16,13 +16,21 @@ pub(super) struct Table<'a> {
 
 impl<'a> Table<'a> {
     pub(super) fn new(text: &'a str, hints: &Hints, is_name: IsName) -> Result<Self, Fault> {
-        // Commas would split these into something that passes for a table.
-        let format = match text.trim().as_bytes() {
-            [b'{' | b'[', .., b'}' | b']'] => "JSON",
-            [b'<', .., b'>'] => "HTML or XML",
-            _ => return Ok(Self { text, layout: Layout::detect(text, hints, is_name)? }),
+        let is_chosen = |cell: &str| {
+            hints
+                .column
+                .as_ref()
+                .is_some_and(|name| name.trim().to_lowercase() == cell.to_lowercase())
         };
-        Err(Cause::Format { format, remedy: "convert it to CSV" }.into())
+        Ok(Self {
+            text,
+            layout: Layout::detect(text, hints, &|cell| is_name(cell) || is_chosen(cell))?,
+        })
+    }
+
+    /// A fault of the columns, which is shown at the top row.
+    pub(super) fn blame(&self, cause: Cause) -> Fault {
+        cause.at(self.top().line.max(1))
     }
 
     /// The header, or else the first row of data.
@@ -69,13 +77,18 @@ impl<'a> Table<'a> {
 
     /// Takes the hint, or else the decimal mark of the first cell in `columns` that shows it.
     pub(super) fn notation(&self, columns: Range<usize>, hints: &Hints) -> Result<Notation, Fault> {
-        if let Some(mark) = hints.decimal {
+        // Programs write records, and always with a point.
+        if let Some(mark) =
+            hints.decimal.or(self.layout.separator().is_none().then_some(DecimalMark::Point))
+        {
             return Ok(Notation::Known(mark));
         }
-        let shown = self.find_map(|row| columns.clone().find_map(|at| telling_mark(row.cell(at))));
+        let mark_in =
+            |cell: &str| telling_mark(TimeUnit::split(cell).map_or(cell, |(number, _)| number));
+        let shown = self.find_map(|row| columns.clone().find_map(|at| mark_in(row.cell(at))));
         Ok(match shown? {
             Some(mark) => Notation::Known(mark),
-            None if self.layout.separator == Separator::COMMA => Notation::LikelyPoint,
+            None if self.layout.separator() == Some(Separator::COMMA) => Notation::LikelyPoint,
             None => Notation::Unknown,
         })
     }
@@ -84,12 +97,12 @@ impl<'a> Table<'a> {
         &self,
         mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Cause>,
     ) -> Result<Skipped, Fault> {
-        let Layout { separator, header, .. } = &self.layout;
+        let Layout { syntax, header, .. } = &self.layout;
         let top = self.top().line;
         // Joined files repeat their header. A row that repeats a header of numbers may be data.
         let repeatable = header.as_ref().filter(|header| !has_value(header));
         let (mut titles, mut headers) = (0, 0);
-        let mut rows = Rows::new(self.text, *separator);
+        let mut rows = Rows::new(self.text, syntax.clone());
         while let Some(row) = rows.next_row()? {
             if row.line < top {
                 titles += 1;

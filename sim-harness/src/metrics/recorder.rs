@@ -2,6 +2,8 @@
 
 use max_cap::{Duration, Rate};
 
+use super::peaks::Peaks;
+use super::share::share;
 use super::timeline::Timeline;
 use crate::allocator::ReplicaId;
 use crate::engine::Observer;
@@ -11,16 +13,16 @@ const MICROS: u64 = 1_000_000;
 
 /// What has happened at one replica.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Tally {
-    pub(super) requests: u64,
+pub(crate) struct Tally {
+    pub(crate) requests: u64,
     /// Their sizes, in thousandths of an average request.
-    pub(super) work: u64,
-    pub(super) updates: u64,
-    pub(super) overloaded: u64,
+    pub(crate) work: u64,
+    pub(crate) updates: u64,
+    pub(crate) overloaded: u64,
     /// The arrivals beyond capacity, in thousandths.
-    pub(super) excess: u64,
+    pub(crate) excess: u64,
     /// The requests that it could have served.
-    pub(super) room: f64,
+    pub(crate) room: f64,
     capacity: Option<Rate>,
     capacity_since: Duration,
     /// The second of the latest arrival, the work in it, and that in the second before.
@@ -30,7 +32,16 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    fn arrive(&mut self, work: u64, at: Duration) {
+    pub(crate) fn overloaded_share(&self) -> f64 {
+        share(self.overloaded as f64, self.requests as f64)
+    }
+
+    pub(crate) fn excess_share(&self) -> f64 {
+        share(self.excess as f64 / 1e3, self.work as f64 / 1e3)
+    }
+
+    /// Returns how much of the work is beyond capacity.
+    fn arrive(&mut self, work: u64, at: Duration) -> u64 {
         let (second, into_second) = (at.as_micros() / MICROS, at.as_micros() % MICROS);
         if second != self.second {
             self.previous = if second == self.second + 1 { self.current } else { 0 };
@@ -42,7 +53,9 @@ impl Tally {
         self.overloaded += u64::from(earlier > allowed);
         self.current += work;
         (self.requests, self.work) = (self.requests + 1, self.work + work);
-        self.excess += self.current.saturating_sub(capacity).min(work);
+        let excess = self.current.saturating_sub(capacity).min(work);
+        self.excess += excess;
+        excess
     }
 
     fn set_capacity(&mut self, capacity: Option<Rate>, at: Duration) {
@@ -57,28 +70,39 @@ impl Tally {
 }
 
 #[derive(Debug)]
-pub(super) struct Recorder<'a> {
+pub(crate) struct Recorder<'a> {
     tallies: Vec<Tally>,
+    peaks: Peaks,
     timeline: Option<&'a mut Timeline>,
 }
 
 impl<'a> Recorder<'a> {
-    pub(super) fn new(replicas: usize, timeline: Option<&'a mut Timeline>) -> Self {
-        Self { tallies: vec![Tally::default(); replicas], timeline }
+    pub(crate) fn new(replicas: usize, timeline: Option<&'a mut Timeline>) -> Self {
+        Self { tallies: vec![Tally::default(); replicas], peaks: Peaks::default(), timeline }
     }
 
-    pub(super) fn finish(mut self, duration: Duration) -> Vec<Tally> {
-        self.pass(duration);
+    pub(crate) fn finish(mut self, duration: Duration) -> (Vec<Tally>, Peaks) {
+        self.pass(Duration::MAX);
         self.tallies.iter_mut().for_each(|tally| tally.set_capacity(None, duration));
-        self.tallies
+        (self.tallies, self.peaks)
     }
 
-    /// Shows the timeline the seconds that ended by `at`.
-    fn pass(&mut self, at: Duration) {
+    /// Closes the seconds that ended by `at`, and returns the one that `at` is in.
+    fn pass(&mut self, at: Duration) -> u64 {
+        let current = at.as_micros() / MICROS;
+        if let Some(open) = self.peaks.open_second().filter(|&open| open < current) {
+            self.record_before(open + 1);
+            if let (true, Some(timeline)) = (self.peaks.close(), &mut self.timeline) {
+                timeline.on_worst_minute();
+            }
+        }
+        self.record_before(current);
+        current
+    }
+
+    fn record_before(&mut self, end: u64) {
         let Some(timeline) = &mut self.timeline else { return };
-        while let Some(second) =
-            timeline.wanted().filter(|&second| second < at.as_micros() / MICROS)
-        {
+        while let Some(second) = timeline.wanted().filter(|&second| second < end) {
             timeline.record(self.tallies.iter().map(|tally| tally.during(second)));
         }
     }
@@ -90,9 +114,15 @@ impl Observer for Recorder<'_> {
         self.tallies[replica.index()].set_capacity(capacity, at);
     }
 
+    fn request(&mut self, size: Factor, at: Duration) {
+        let second = self.pass(at);
+        self.peaks.add(second, thousandths(size), 0);
+    }
+
     fn arrival(&mut self, replica: ReplicaId, size: Factor, at: Duration) {
-        self.pass(at);
-        self.tallies[replica.index()].arrive((size.0 * 1e3).round() as u64, at);
+        let second = self.pass(at);
+        let excess = self.tallies[replica.index()].arrive(thousandths(size), at);
+        self.peaks.add(second, 0, excess);
     }
 
     fn update(&mut self, replica: ReplicaId) {
@@ -100,6 +130,7 @@ impl Observer for Recorder<'_> {
     }
 
     fn settle(&mut self, at: Duration) {
+        self.peaks = Peaks::from_second(self.pass(at));
         for tally in &mut self.tallies {
             let Tally { capacity, second, current, previous, .. } = *tally;
             *tally = Tally {
@@ -114,6 +145,10 @@ impl Observer for Recorder<'_> {
     }
 }
 
+fn thousandths(Factor(size): Factor) -> u64 {
+    (size * 1e3 + 0.5) as u64
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -123,7 +158,7 @@ mod tests {
         tally.set_capacity(Some(capacity.try_into().unwrap()), Duration::ZERO);
         arrival_millis
             .iter()
-            .for_each(|&millis| tally.arrive(1_000, Duration::from_millis(millis)));
+            .for_each(|&millis| _ = tally.arrive(1_000, Duration::from_millis(millis)));
         tally
     }
 

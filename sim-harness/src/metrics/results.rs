@@ -1,11 +1,14 @@
 //! What a run reports, and its JSON.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use max_cap::{Duration, Rate};
 use serde::{Deserialize, Serialize};
 
+use super::peaks::{Demand, Peaks};
 use super::recorder::Tally;
+use super::share::share;
 use crate::engine::{Totals, Traffic};
 use crate::error::Error;
 use crate::scenario::Setup;
@@ -20,6 +23,9 @@ pub struct Results {
     version: u32,
     /// The requests that arrived at the peers.
     pub requests: u64,
+    /// Their span, their peaks and the worst minute. Results of the first release lack it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) demand: Option<Demand>,
     /// Those that no replica served, after admission and retries where those are on.
     pub lost: u64,
     /// Those that a replica took, but did not answer within the timeout.
@@ -93,6 +99,9 @@ pub struct ResponseTime {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ReplicaResults {
+    /// Its name, if the file of capacities gave one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
     /// Its capacity before extraneous load, or a liar's claim.
     pub capacity: Rate,
     /// The first attempts that reached it.
@@ -110,21 +119,24 @@ pub struct ReplicaResults {
     pub updates: u64,
 }
 
-/// `part` over `whole`, where nothing of nothing is zero.
-pub(crate) fn share(part: f64, whole: f64) -> f64 {
-    if whole > 0.0 { part / whole } else { 0.0 }
+impl ReplicaResults {
+    /// The greater, the worse it fares.
+    pub(crate) fn trouble(&self) -> (f64, f64) {
+        (self.excess_share, self.utilization)
+    }
 }
 
 impl Results {
-    pub(super) fn new(setup: &Setup, totals: Totals, tallies: &[Tally]) -> Self {
+    pub(super) fn new(setup: &Setup, totals: Totals, tallies: &[Tally], peaks: &Peaks) -> Self {
         let per_request = |sum: f64| share(sum, totals.requests as f64);
         let sum = |of: fn(&Tally) -> u64| tallies.iter().map(of).sum::<u64>() as f64;
         let replica = |(index, tally): (usize, &Tally)| ReplicaResults {
+            name: setup.names.get(index).cloned().flatten(),
             capacity: setup.capacities[index],
             requests: tally.requests,
             utilization: share(tally.work as f64 / 1e3, tally.room),
-            overloaded_share: share(tally.overloaded as f64, tally.requests as f64),
-            excess_share: share(tally.excess as f64 / 1e3, tally.work as f64 / 1e3),
+            overloaded_share: tally.overloaded_share(),
+            excess_share: tally.excess_share(),
             liar: setup.is_liar(index),
             updates: tally.updates,
         };
@@ -132,6 +144,7 @@ impl Results {
         Self {
             version: VERSION,
             requests: totals.requests,
+            demand: Some(peaks.demand(setup, totals.requests)),
             lost: totals.lost,
             timed_out: totals.timed_out,
             response_time: ResponseTime {
@@ -183,6 +196,19 @@ impl Results {
             .enumerate()
             .rev()
             .max_by(|(_, a), (_, b)| a.utilization.total_cmp(&b.utilization))
+    }
+
+    /// The honest replica with the greatest share of its requests in excess, or else the hottest.
+    pub(crate) fn bottleneck(&self) -> Option<(usize, &ReplicaResults)> {
+        let honest = self.replicas.iter().enumerate().rev().filter(|(_, replica)| !replica.liar);
+        honest.max_by(|(_, a), (_, b)| {
+            a.trouble().partial_cmp(&b.trouble()).unwrap_or(Ordering::Equal)
+        })
+    }
+
+    /// A replica's name, or else its place.
+    pub(crate) fn label(&self, index: usize) -> String {
+        self.replicas[index].name.clone().unwrap_or_else(|| format!("replica {index}"))
     }
 
     /// Those that were lost or timed out.

@@ -6,7 +6,7 @@ use max_cap::Rate;
 
 use crate::document::Block;
 use crate::error::Result;
-use crate::metrics::{Job, Results, Run, run_all, share};
+use crate::metrics::{CloseUp, Job, Results, Run, run_all, share};
 use crate::report::{figure, percent, table};
 use crate::scenario::{Files, Scenario, Setup};
 
@@ -52,7 +52,7 @@ impl Lab {
         let scenario =
             changes.iter().try_fold(self.base.clone(), |s, (key, value)| s.with(key, value))?;
         let mut job = Job::new(&scenario, &mut Files::default())?;
-        job.keeps_timeline = true;
+        job.close_up = Some(CloseUp::Fixed);
 
         let resolved = resolved(&job);
         let known = self.jobs.iter().position(|other| self::resolved(other) == resolved);

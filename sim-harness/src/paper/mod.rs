@@ -107,7 +107,7 @@ pub(crate) fn run(
             Scenario::built_in(&format!("paper/{}", experiment.name)).expect("it is built in");
         attachments.push(Attachment {
             name: format!("{}.toml", experiment.name),
-            content: base.to_toml(),
+            content: base.to_toml(None),
         });
         designed.push((experiment, lab.host(base, experiment.design)?));
     }

@@ -1,31 +1,82 @@
 //! A plan, for people.
 
+use max_cap::Rate;
+
 use super::{Forecast, Plan, ReplicaForecast};
 use crate::document::{Attachment, Block, Document, Table};
-use crate::metrics::to_json;
-use crate::report::{figure, measures, percent, section, table};
+use crate::metrics::{share, to_json};
+use crate::report::{decade, figure, measures, percent, section, some_names, span, table};
+
+/// With more different capacities than this, a row is a power of ten.
+const MOST_ROWS: usize = 12;
+
+impl Forecast {
+    /// By replay, if there was one.
+    fn best_known(&self) -> &[ReplicaForecast] {
+        self.replay.as_ref().map_or(&self.replicas, |replay| &replay.replicas)
+    }
+}
 
 impl Plan {
     pub(crate) fn preamble(&self) -> String {
         let (demand, capacity) = (self.demand, self.total_capacity);
-        let load = percent(demand.as_f64() / capacity);
+        let load = format!(
+            "{demand} requests a second on a capacity of {capacity}: {} % load.",
+            percent(demand.as_f64() / capacity)
+        );
+        let Some(log) = &self.log else { return format!("{load} {}", self.assumes) };
+        let needs = self.policies.iter().filter_map(|forecast| {
+            Some((forecast.replay.as_ref()?.needed_capacity?, forecast.policy))
+        });
+        let answer = match needs.min_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((needed, policy)) => format!(
+                "it needs a total capacity of {} under {policy}, which is {} times what there is. So the capacity is {}enough",
+                figure(needed),
+                figure(needed / capacity),
+                if needed <= capacity { "" } else { "not " },
+            ),
+            None => "even a million times the capacity is not enough".into(),
+        };
         format!(
-            "{demand} requests a second on a capacity of {capacity}: {load} % load. {}",
-            self.assumes
+            "The log has {} requests over {}, or {load} For at most {} % excess, {answer}. {}",
+            log.expected_requests(),
+            span(log.duration),
+            percent(self.max_excess.as_f64()),
+            self.assumes,
         )
     }
 
-    /// A row for each different capacity, and a row for each policy.
     pub(crate) fn tables(&self) -> [Table; 2] {
-        let [max_cap, headroom] = &self.policies;
-        let mut pairs: Vec<_> = max_cap.replicas.iter().zip(&headroom.replicas).collect();
-        pairs.sort_by_key(|(replica, _)| replica.capacity);
-        let cells = |r: &ReplicaForecast| {
-            [figure(r.rate), percent(r.overloaded_share), percent(r.excess_share)]
+        [
+            self.by_capacity(),
+            if self.log.is_some() { self.by_replay() } else { self.by_arithmetic() },
+        ]
+    }
+
+    fn by_capacity(&self) -> Table {
+        let [max_cap, headroom] = self.policies.each_ref().map(Forecast::best_known);
+        let mut order: Vec<_> = (0..max_cap.len()).collect();
+        order.sort_by_key(|&index| max_cap[index].capacity);
+        let is_short = order.chunk_by(|&a, &b| max_cap[a].capacity == max_cap[b].capacity).count()
+            <= MOST_ROWS;
+        let class = |index: usize| -> (Rate, String) {
+            let capacity = max_cap[index].capacity;
+            if is_short { (capacity, capacity.to_string()) } else { decade(capacity) }
         };
-        let by_capacity = pairs.chunk_by(|a, b| a.0.capacity == b.0.capacity).map(|alike| {
-            let ([a, b, c], [d, e, f]) = (cells(alike[0].0), cells(alike[0].1));
-            [alike[0].0.capacity.to_string(), alike.len().to_string(), a, b, c, d, e, f]
+        let rows = order.chunk_by(|&a, &b| class(a).0 == class(b).0).map(|members| {
+            let [[a, b, c], [d, e, f]] = [max_cap, headroom]
+                .map(|replicas| pooled(members.iter().map(|&index| &replicas[index])));
+            let names = members.iter().map(|&index| max_cap[index].name.as_deref());
+            [
+                class(members[0]).1,
+                some_names(names).unwrap_or(members.len().to_string()),
+                a,
+                b,
+                c,
+                d,
+                e,
+                f,
+            ]
         });
         let columns = [
             "capacity",
@@ -37,8 +88,11 @@ impl Plan {
             "overloaded (%)",
             "excess (%)",
         ];
+        table("replicas", columns, rows)
+    }
 
-        let total = |forecast: &Forecast| {
+    fn by_arithmetic(&self) -> Table {
+        let row = |forecast: &Forecast| {
             let highest = forecast.highest_demand.map(|demand| demand.as_f64());
             [
                 forecast.policy.into(),
@@ -49,11 +103,30 @@ impl Plan {
             ]
         };
         let limit = format!("highest demand within {} % excess", percent(self.max_excess.as_f64()));
-        let totals = ["policy", "overloaded (%)", "excess (%)", &limit, "as load (%)"];
-        [
-            table("replicas", columns, by_capacity),
-            table("policies", totals, self.policies.iter().map(total)),
-        ]
+        table(
+            "policies",
+            ["policy", "overloaded (%)", "excess (%)", &limit, "as load (%)"],
+            self.policies.iter().map(row),
+        )
+    }
+
+    fn by_replay(&self) -> Table {
+        let row = |forecast: &Forecast| {
+            let replay = forecast.replay.as_ref()?;
+            Some([
+                forecast.policy.into(),
+                percent(replay.overloaded_share),
+                percent(replay.excess_share),
+                percent(forecast.excess_share),
+                replay.needed_capacity.map_or("none".into(), figure),
+            ])
+        };
+        let limit = format!("capacity for {} % excess", percent(self.max_excess.as_f64()));
+        table(
+            "policies",
+            ["policy", "overloaded (%)", "excess (%)", "if it were Poisson", &limit],
+            self.policies.iter().filter_map(row),
+        )
     }
 
     pub(crate) fn document(&self) -> Document {
@@ -68,4 +141,17 @@ impl Plan {
             attachments: vec![Attachment { name: "plan.json".into(), content: to_json(self) }],
         }
     }
+}
+
+/// The mean rate of some replicas, and their overloaded and excess shares taken together.
+fn pooled<'a>(replicas: impl Iterator<Item = &'a ReplicaForecast> + Clone) -> [String; 3] {
+    let sum = |of: fn(&ReplicaForecast) -> f64| {
+        replicas.clone().map(|one| one.rate * of(one)).sum::<f64>()
+    };
+    let rate = sum(|_| 1.0);
+    [
+        figure(rate / replicas.clone().count() as f64),
+        percent(share(sum(|one| one.overloaded_share), rate)),
+        percent(share(sum(|one| one.excess_share), rate)),
+    ]
 }

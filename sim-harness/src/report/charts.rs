@@ -12,6 +12,9 @@ pub(crate) type Heading<'a> = [&'a str; 3];
 /// Utilization is cut off here, in percent, so that a few bursts do not flatten the rest.
 const TOP: f64 = 500.0;
 
+/// More names than this do not fit along an axis.
+const MOST_NAMES: usize = 24;
+
 pub(crate) fn axis(label: &str, scale: Scale) -> Axis {
     Axis { label: label.into(), scale, max: None }
 }
@@ -103,11 +106,24 @@ pub(crate) fn traces(name: &str, runs: &[Named<'_>]) -> Vec<Block> {
     chosen.dedup_by_key(|(_, (_, replica))| replica.capacity);
     let one = |(size, (index, replica)): (&str, (usize, &ReplicaResults))| {
         let title = format!("One minute of a {size} replica");
-        let caption =
-            format!("Replica {index}, of capacity {}, second by second.", replica.capacity);
+        let caption = format!(
+            "{}, of capacity {}, second by second.",
+            results.label(index),
+            replica.capacity
+        );
         trace([&format!("{name}-trace-{size}"), &title, &caption], runs, index)
     };
     chosen.into_iter().map(one).collect()
+}
+
+/// The bottleneck in the worst minute. The run must have kept that minute.
+pub(crate) fn worst_minute((title, run): Named<'_>) -> Option<Block> {
+    let ((index, replica), worst) =
+        (run.results.bottleneck()?, &run.results.demand.as_ref()?.worst_minute);
+    let (label, capacity) = (run.results.label(index), replica.capacity);
+    let caption =
+        format!("From {}: {label}, of capacity {capacity}, second by second.", worst.time);
+    Some(trace(["worst-minute", "The worst minute", &caption], &[(title, run)], index))
 }
 
 /// The overloaded share of each replica.
@@ -120,7 +136,11 @@ pub(crate) fn bars(name: &str, title: &str, runs: &[Named<'_>]) -> Block {
         panel(title, bars)
     };
     let caption = "The share of each replica's requests that arrived while it was overloaded.";
-    let axes = [axis("replica", Scale::Linear), axis("overloaded share (%)", Scale::Linear)];
+    let replicas = runs.first().map_or(&[][..], |(_, run)| &run.results.replicas);
+    let names: Option<Vec<_>> = replicas.iter().map(|replica| replica.name.clone()).collect();
+    let places =
+        names.filter(|all| all.len() <= MOST_NAMES).map_or(Scale::Linear, Scale::Categories);
+    let axes = [axis("replica", places), axis("overloaded share (%)", Scale::Linear)];
     figure([&format!("{name}-overloaded"), title, caption], axes, runs.iter().map(one).collect())
 }
 

@@ -30,23 +30,38 @@ impl Class<'_> {
 
 /// From the least capacity to the greatest, and then the liars.
 pub(crate) fn classes(results: &Results) -> Vec<Class<'_>> {
-    let exact = grouped(results, |capacity| (capacity, format!("capacity {capacity}")));
+    let exact = grouped(results, |capacity| (capacity, capacity.to_string()));
     if exact.len() <= EXACT_CLASSES { exact } else { grouped(results, decade) }
 }
 
-fn decade(capacity: Rate) -> (Rate, String) {
+/// A few of some replicas' names, if they all have one.
+pub(crate) fn some_names<'a>(names: impl Iterator<Item = Option<&'a str>>) -> Option<String> {
+    let names: Vec<_> = names.collect::<Option<_>>()?;
+    Some(if names.len() <= 3 {
+        names.join(", ")
+    } else {
+        format!("{} and {} more", names[0], names.len() - 1)
+    })
+}
+
+/// The least capacity in the same power of ten, and the name of that range.
+pub(crate) fn decade(capacity: Rate) -> (Rate, String) {
     let Some(digits) = capacity.as_thousandths().checked_ilog10() else {
-        return (capacity, "capacity 0".into());
+        return (capacity, "0".into());
     };
     let [low, high] = [digits, digits + 1].map(|power| Rate::from_thousandths(10u64.pow(power)));
-    (low, format!("capacity {low} to under {high}"))
+    (low, format!("{low} to under {high}"))
 }
 
 fn grouped(results: &Results, class_of: impl Fn(Rate) -> (Rate, String)) -> Vec<Class<'_>> {
     let mut classes = BTreeMap::new();
     for (index, replica) in results.replicas.iter().enumerate() {
-        let (rank, label) =
-            if replica.liar { (Rate::MAX, "liars".into()) } else { class_of(replica.capacity) };
+        let (rank, range) = class_of(replica.capacity);
+        let (rank, label) = if replica.liar {
+            (Rate::MAX, "liars".into())
+        } else {
+            (rank, format!("capacity {range}"))
+        };
         let class = Class { label, members: Vec::new() };
         classes.entry((replica.liar, rank)).or_insert(class).members.push((index, replica));
     }

@@ -4,9 +4,11 @@ pub(crate) mod charts;
 mod classes;
 pub(crate) mod responses;
 mod single;
+mod verdict;
 
-pub(crate) use classes::classes;
-pub(crate) use single::{document, tables};
+pub(crate) use classes::{classes, decade, some_names};
+pub(crate) use single::{document, opening, tables};
+pub(crate) use verdict::{span, understood, verdict};
 
 use crate::document::{Block, Section, Table};
 

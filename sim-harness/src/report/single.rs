@@ -1,17 +1,34 @@
 //! The report of one run.
 
-use super::{charts, classes, figure, measures, percent, responses, section, table};
+use super::{
+    charts, classes, figure, measures, percent, responses, section, some_names, table, understood,
+    verdict,
+};
 use crate::document::{Attachment, Block, Document, Table};
 use crate::metrics::{Results, Run};
-use crate::scenario::{Scenario, keys};
+use crate::scenario::{Remarks, Scenario, keys};
 
-/// The run at a glance: its totals, and its replicas by class.
+/// What the run was given, and how it went, as paragraphs.
+pub(crate) fn opening(scenario: &Scenario, results: &Results) -> Vec<String> {
+    let [policy, peers] =
+        [keys::POLICY.name, keys::DISPATCHERS.name].map(|name| scenario.text(name));
+    let peers = peers.or(scenario.text(keys::NODES.name)).unwrap_or_default();
+    let chosen = |text| {
+        format!(
+            "{text} The requests come to {peers} peers, which choose by {}.",
+            policy.unwrap_or_default()
+        )
+    };
+    understood(results).map(chosen).into_iter().chain(verdict(results)).collect()
+}
+
+/// The run at a glance: its replicas by class, and its totals with the internal ones last.
 pub(crate) fn tables(results: &Results) -> [Table; 2] {
     let optional =
         |name: &str, count: u64| (count > 0).then(|| (name.to_owned(), count.to_string()));
     let time = &results.response_time;
     let hottest = results.hottest().map_or(String::new(), |(index, replica)| {
-        format!("{index}, of capacity {}, at {} %", replica.capacity, percent(replica.utilization))
+        format!("{}, at {} %", results.label(index), percent(replica.utilization))
     });
     let always = [
         ("requests", results.requests.to_string()),
@@ -23,6 +40,8 @@ pub(crate) fn tables(results: &Results) -> [Table; 2] {
         ("hottest replica, by first tries", hottest),
         ("overloaded share (%)", percent(results.overloaded_share)),
         ("excess share (%)", percent(results.excess_share)),
+    ];
+    let internals = [
         ("update messages", results.update_messages.to_string()),
         ("all overlay messages", results.messages.total().to_string()),
         ("mean hops to the authority", figure(results.mean_hops)),
@@ -37,31 +56,31 @@ pub(crate) fn tables(results: &Results) -> [Table; 2] {
         optional("probes of queues", results.load_probes),
         optional("bytes on the wire", results.bytes.unwrap_or(0)),
     ];
-    let totals = always.map(|(name, value)| (name.to_owned(), value));
-    let totals = totals.into_iter().chain(sometimes.into_iter().flatten()).map(<[_; 2]>::from);
+    let owned = |(name, value): (&str, String)| (name.to_owned(), value);
+    let totals = always.map(owned).into_iter().chain(sometimes.into_iter().flatten());
+    let totals = totals.chain(internals.map(owned)).map(<[_; 2]>::from);
 
     let by_class = classes(results).into_iter().map(|class| {
         [
             class.label.clone(),
-            class.members.len().to_string(),
+            some_names(class.members.iter().map(|(_, one)| one.name.as_deref()))
+                .unwrap_or(class.members.len().to_string()),
             class.requests().to_string(),
             percent(class.pooled(|replica| replica.overloaded_share)),
             percent(class.pooled(|replica| replica.excess_share)),
         ]
     });
     let columns = ["class", "replicas", "requests", "overloaded (%)", "excess (%)"];
-    [table("summary", ["measure", "value"], totals), table("classes", columns, by_class)]
+    [table("classes", columns, by_class), table("summary", ["measure", "value"], totals)]
 }
 
-/// `notes` say how files were read, and which settings had no effect.
-pub(crate) fn document(scenario: &Scenario, run: &Run, notes: &[String]) -> Document {
+pub(crate) fn document(scenario: &Scenario, run: &Run, remarks: &Remarks) -> Document {
     let (results, policy) = (&run.results, scenario.text(keys::POLICY.name).unwrap_or_default());
     let runs = [(policy, run)];
     let caption = "Each dot is one replica in one second.";
-    let mut figures = vec![
-        charts::scatter(["utilization", "Utilization over time", caption], &runs),
-        charts::bars("replicas", "Overloaded share by replica", &runs),
-    ];
+    let mut figures = Vec::from_iter(charts::worst_minute(runs[0]));
+    figures.push(charts::scatter(["utilization", "Utilization over time", caption], &runs));
+    figures.push(charts::bars("replicas", "Overloaded share by replica", &runs));
     figures.extend(responses::figures(&[("", vec![(policy, vec![results])])]));
     figures.extend(charts::traces("replicas", &runs));
 
@@ -70,21 +89,24 @@ pub(crate) fn document(scenario: &Scenario, run: &Run, notes: &[String]) -> Docu
         Block::Text("What the nodes dropped or repeated. Every response brings duplicates.".into()),
         Block::Table(table("counters", ["counter", "all nodes"], counters)),
     ];
-    let notes = notes.iter().cloned().map(Block::Text);
+    let (notes, saved) =
+        (remarks.notes.iter().cloned().map(Block::Text), scenario.to_toml(Some(results.duration)));
+    let warnings = remarks.warnings.iter().map(|warning| format!("Warning: {warning}"));
+    let summary = opening(scenario, results).into_iter().chain(warnings).map(Block::Text);
     let attach = |name: &str, content| Attachment { name: name.into(), content };
     Document {
         title: format!("One run of {policy}"),
         notice: None,
         sections: vec![
-            section("Summary", tables(results).map(Block::Table)),
+            section("Summary", summary.chain(tables(results).map(Block::Table))),
             section("Figures", figures),
             section("Replicas", [Block::Table(replicas(results))]),
             section("Protocol", counters),
-            section("Scenario", notes.chain([Block::Code(scenario.to_toml())])),
+            section("Scenario", notes.chain([Block::Code(saved.clone())])),
             measures(),
         ],
         attachments: vec![
-            attach("scenario.toml", scenario.to_toml()),
+            attach("scenario.toml", saved),
             attach("results.json", results.to_json()),
             attach("timeline.csv", timeline(run).to_csv()),
         ],
@@ -101,6 +123,7 @@ fn replicas(results: &Results) -> Table {
             percent(replica.overloaded_share),
             percent(replica.excess_share),
             replica.updates.to_string(),
+            replica.name.clone().unwrap_or_default(),
         ]
     });
     let columns = [
@@ -111,8 +134,13 @@ fn replicas(results: &Results) -> Table {
         "overloaded (%)",
         "excess (%)",
         "updates",
+        "name",
     ];
-    table("replicas", columns, rows)
+    let mut table = table("replicas", columns, rows);
+    if results.replicas.iter().all(|replica| replica.name.is_none()) {
+        table.rows.iter_mut().chain([&mut table.columns]).for_each(|row| _ = row.pop());
+    }
+    table
 }
 
 fn timeline(run: &Run) -> Table {

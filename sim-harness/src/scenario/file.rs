@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
+use max_cap::Duration;
 use toml::{Spanned, Value as Toml};
 
 use super::keys::{self, SETTINGS};
@@ -92,14 +93,15 @@ impl Scenario {
 
     fn with_entry(self, key: &str, value: &Toml, folder: &Path) -> Result<Self> {
         if normalized(key) == "version" {
-            return match flag_text(value) {
+            return match flag_text(value, ",") {
                 Some(version) if version.parse() == Ok(VERSION as f64) => Ok(self),
                 _ => Err(Error::input(format!(
                     "the scenario is of version {value}, and this release reads version {VERSION}"
                 ))),
             };
         }
-        let text = flag_text(value).ok_or_else(|| {
+        let between_items = if normalized(key) == keys::ARRIVALS.name { "\n" } else { "," };
+        let text = flag_text(value, between_items).ok_or_else(|| {
             Error::input(format!("`{key}` is a section or a table, but a scenario has only keys"))
         })?;
         let name = setting(key)?.name;
@@ -113,13 +115,21 @@ impl Scenario {
     }
 
     /// Every setting that has a value, defaults too, with files by their absolute paths.
-    pub(crate) fn to_toml(&self) -> String {
+    ///
+    /// A log sets its own duration. That is stated if it is given as `replayed`, and else left out.
+    pub(crate) fn to_toml(&self, replayed: Option<Duration>) -> String {
+        let replayed = replayed.map(|span| format!("{}s", span.as_secs_f64()));
+        let has_log = self.value(keys::ARRIVALS).file().is_some();
         let absolute = |file: &Path| std::path::absolute(file).unwrap_or_else(|_| file.into());
         let mut text = format!("version = {VERSION}\n");
         let mut heading = "";
         let compares = self.is_given(keys::SEEDS.name);
         for setting in SETTINGS.iter().filter(|s| compares || s.heading != keys::COMPARISON) {
-            let Some(value) = self.text(setting.name) else { continue };
+            let is_logs = has_log && setting.name == keys::DURATION.name;
+            let Some(value) = (if is_logs { replayed.as_deref() } else { self.text(setting.name) })
+            else {
+                continue;
+            };
             if std::mem::replace(&mut heading, setting.heading) != heading {
                 _ = writeln!(text, "\n# {heading}");
             }
@@ -147,16 +157,32 @@ fn relocated(key: &str, text: &str, moved: &dyn Fn(&Path) -> PathBuf) -> String 
         return if all == values { text.into() } else { format!("{key}={};", all.join(";")) };
     }
     match setting(key).ok().filter(|_| !text.is_empty()).and_then(|s| (s.check)(text).ok()?) {
-        Some(file) => moved(&file).display().to_string(),
+        Some(_) => {
+            let place = |file| {
+                if file == input::STANDARD_INPUT {
+                    PathBuf::from(file)
+                } else {
+                    moved(Path::new(file))
+                }
+            };
+            text.lines()
+                .map(|file| place(file).display().to_string())
+                .collect::<Vec<_>>()
+                .join("\n")
+        }
         None => text.into(),
     }
 }
 
 /// A TOML value as it would be typed after its flag.
-fn flag_text(value: &Toml) -> Option<String> {
+fn flag_text(value: &Toml, between_items: &str) -> Option<String> {
     Some(match value {
         Toml::String(text) => text.clone(),
-        Toml::Array(items) => items.iter().map(flag_text).collect::<Option<Vec<_>>>()?.join(","),
+        Toml::Array(items) => items
+            .iter()
+            .map(|item| flag_text(item, ","))
+            .collect::<Option<Vec<_>>>()?
+            .join(between_items),
         Toml::Table(_) => return None,
         other => other.to_string(),
     })
@@ -165,7 +191,10 @@ fn flag_text(value: &Toml) -> Option<String> {
 /// Numbers and booleans go bare, if they then read back the same.
 fn toml_value(text: String) -> Toml {
     match text.parse::<Toml>() {
-        Ok(value) if flag_text(&value).as_ref() == Some(&text) && !value.is_datetime() => value,
+        _ if text.contains('\n') => Toml::Array(text.lines().map(Toml::from).collect()),
+        Ok(value) if flag_text(&value, ",").as_ref() == Some(&text) && !value.is_datetime() => {
+            value
+        }
         _ => Toml::String(text),
     }
 }

@@ -32,6 +32,8 @@ impl Setup {
         let (policy, turnover) = (self.allocator, &self.turnover);
         let reports = matches!(self.replica.policy, Policy::AvailCap | Policy::InvLoad(_));
         let traced = matches!(self.arrivals, Arrivals::Trace { .. });
+        let states_span = self.scenario.value(DURATION).as_millis().abs_diff(self.duration.as_millis()) <= 1;
+        let keyed = self.arrivals.log().is_some_and(|log| !log.keys.is_empty());
         let listed = self.scenario.value(CAPACITIES).file().is_none();
         let measured = matches!(self.links.latency, Latency::Matrix(_));
         let crashes = turnover.crashes > Share::ZERO || turnover.crash_authority.is_some();
@@ -50,9 +52,12 @@ impl Setup {
             (&[SAMPLE.name], policy == PolicyName::InvLoad && self.selection == Selection::Random, "except on random inv-load"),
             (&[CHURN_START.name, CHURN_PERIOD.name, POOL.name], self.churn.is_some(), "without `churn`"),
             (&[CHURN.name], self.churn.is_none_or(|churn| churn.start < self.duration), "when `churn-start` is after the end"),
-            (&[DURATION.name], !traced, "on a file of arrivals, which is replayed whole"),
+            (&[DURATION.name], !traced || states_span, "on a file of arrivals, which is replayed whole"),
             (&[PARETO_SHAPE.name], matches!(self.arrivals, Arrivals::Pareto { .. }), "except on pareto arrivals"),
-            (&[ZIPF.name], self.keys > 1, "with one key"),
+            (&[ZIPF.name], self.keys > 1 || keyed, "with one key"),
+            (&[KEYS.name, ZIPF.name], !keyed, "with `key-column`"),
+            (&[COST_SPREAD.name], !self.serving_rules.has_logged_costs, "with `cost-column`"),
+            (&[COUNT_COLUMN.name, RATE_COLUMN.name, KEY_COLUMN.name, COST_COLUMN.name], traced, "without a file of arrivals"),
             (&[PARTITIONS.name], self.links.partitions.iter().any(|span| span.start < self.duration), late),
             (&[OUTAGES.name], self.links.outages.iter().any(|span| span.start < self.duration), late),
             (&[OUTAGE_SHARE.name], !self.links.outages.is_empty(), "without `outages`"),
@@ -63,8 +68,8 @@ impl Setup {
             (&[PUSH_DEPTH.name], self.scenario.value(CUT_OFF) != CutOffName::PlainCaching, "on plain caching"),
             (&[DATAGRAM.name], self.links.datagram.is_some(), "without `wire`"),
             (&[ARRIVALS_COLUMN.name, ARRIVALS_UNIT.name, SPREAD.name, DATE_ORDER.name], traced, "without a file of arrivals"),
-            (&[CAPACITIES_COLUMN.name, CAPACITIES_PER.name], !listed, "without a file of capacities"),
-            (&[LATENCY_UNIT.name], measured, "without a file of latencies"),
+            (&[CAPACITIES_COLUMN.name, CAPACITIES_PER.name, REPLICAS_COLUMN.name], !listed, "without a file of capacities"),
+            (&[LATENCY_COLUMN.name, LATENCY_UNIT.name], measured, "without a file of latencies"),
             (&[DECIMAL_MARK.name], traced || !listed || measured, "without a file to read"),
             (&[POLICIES.name, VARY.name, SEEDS.name], false, "on one run; it is for `compare`"),
         ]

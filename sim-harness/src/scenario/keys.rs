@@ -11,7 +11,7 @@ use super::values::{
     ArrivalSource, Capacities, Contenders, Count, CutOffName, Factor, LatencySource, PolicyName,
     Selection, Service, Value, Variation,
 };
-use crate::input::{DateOrder, DecimalMark, TimeUnit};
+use crate::input::{DateOrder, DecimalMark, MAX_KEYS, TimeUnit};
 
 pub(crate) const MAX_NODES: u64 = 4_000_000;
 /// In a run, counting liars and the idle ones of a pool.
@@ -62,6 +62,7 @@ macro_rules! settings {
 
 /// The heading of the settings that only `compare` reads.
 pub(crate) const COMPARISON: &str = "Comparison";
+pub(crate) const READING: &str = "Reading files";
 
 settings! {
     ["Choosing a replica"]
@@ -126,7 +127,7 @@ settings! {
     POOL "pool" <COUNT>: Count<2, MAX_REPLICAS>;
 
     ["Requests"]
-    /// poisson, pareto, or a file of timestamps, which is replayed whole
+    /// poisson, pareto, or logs to replay whole: one file or several, plain or gzip; - is standard input
     ARRIVALS "arrivals" <KIND_OR_FILE>: ArrivalSource = "poisson";
     /// Demand over total capacity; by default 0.8, or a file's own pace
     LOAD "load" <RATIO>: Factor;
@@ -148,7 +149,7 @@ settings! {
     /// How many of the nodes receive requests; by default all
     DISPATCHERS "dispatchers" <COUNT>: Count<1, MAX_NODES>;
     /// How many keys are asked for
-    KEYS "keys" <COUNT>: Count<1, 10_000> = "1";
+    KEYS "keys" <COUNT>: Count<1, { MAX_KEYS as u64 }> = "1";
     /// The exponent of the keys' Zipf popularity
     ZIPF "zipf" <EXPONENT>: Factor = "1";
     /// Decides all that is left to chance
@@ -159,7 +160,7 @@ settings! {
     NODES "nodes" <COUNT>: Count<1, MAX_NODES> = "1024";
     /// The dimensions of the CAN, from 1 to 10
     DIMENSIONS "dimensions" <COUNT>: Count<1, MAX_DIMENSIONS> = "2";
-    /// One hop's delay, or a file with a matrix of round-trip milliseconds
+    /// One hop's delay, or a file of round-trip milliseconds: a matrix, or a list of edges
     LATENCY "latency" <TIME_OR_FILE>: LatencySource = "50ms";
     /// Each overlay message takes up to this much longer, so they overtake each other
     JITTER "jitter" <TIME>: Duration = "0s";
@@ -209,12 +210,20 @@ settings! {
     /// The longest datagram, in bytes
     DATAGRAM "datagram" <BYTES>: Count<64, 65_507> = "1200";
 
-    ["Reading files"]
+    [READING]
     /// The column of the arrivals: its name, or its number from 1
     ARRIVALS_COLUMN "arrivals-column" <COLUMN>: String;
     /// The unit of arrivals that are plain numbers: s, ms, us or ns
     ARRIVALS_UNIT "arrivals-unit" <UNIT>: TimeUnit;
-    /// Spreads arrivals at random over their second or minute, if the file is no more precise
+    /// The column with the requests of each row's interval, or none if each row is one request
+    COUNT_COLUMN "count-column" <COLUMN>: String;
+    /// The column with the requests a second in each row's interval
+    RATE_COLUMN "rate-column" <COLUMN>: String;
+    /// The column with each request's key, such as path
+    KEY_COLUMN "key-column" <COLUMN>: String;
+    /// The column with each request's cost, such as bytes; capacities count requests of the mean cost
+    COST_COLUMN "cost-column" <COLUMN>: String;
+    /// Spreads arrivals at random over their second, minute or interval, if the file is no more precise
     SPREAD "spread" <BOOL>: bool = "true";
     /// How to read 01/02/2024: day-first or month-first
     DATE_ORDER "date-order" <ORDER>: DateOrder;
@@ -222,13 +231,18 @@ settings! {
     CAPACITIES_COLUMN "capacities-column" <COLUMN>: String;
     /// The time that the file's capacities are counted over; by default its header's, or 1s
     CAPACITIES_PER "capacities-per" <TIME>: Duration;
-    /// The unit of the latency matrix: s, ms, us or ns
+    /// The column with the number of replicas in each row of the capacities, or none
+    REPLICAS_COLUMN "replicas-column" <COLUMN>: String;
+    /// The column of the round trips, in a list of edges
+    LATENCY_COLUMN "latency-column" <COLUMN>: String;
+    /// The unit of the round trips: s, ms, us or ns
     LATENCY_UNIT "latency-unit" <UNIT>: TimeUnit;
     /// The mark before a fraction: point or comma
     DECIMAL_MARK "decimal-mark" <MARK>: DecimalMark;
 
     [COMPARISON]
-    /// The policies to compare, such as max-cap,headroom,max-cap/smooth
+    /// The policies to compare, such as max-cap,headroom,max-cap/smooth; by default the likely
+    /// ones, unless a setting is varied or the scenario has a policy
     POLICIES "policies" <LIST>: Contenders;
     /// Values of one setting to compare, such as load=0.6,0.8; part them with `;` if they
     /// hold commas

@@ -17,9 +17,9 @@ use std::collections::BTreeMap;
 pub(crate) use arrivals::Arrivals;
 pub(crate) use changes::Change;
 pub(crate) use file::BUILT_IN;
-pub(crate) use files::Files;
+pub(crate) use files::{Files, Remarks};
 pub(crate) use setup::{Latency, Links, Setup, Turnover};
-pub(crate) use supply::{DEFAULT_LOAD, Supply, demand};
+pub(crate) use supply::{DEFAULT_LOAD, Supply, demand, scaled};
 
 use self::keys::{Key, SETTINGS, Setting};
 use self::values::{Value, normalized, suggest};
@@ -88,6 +88,26 @@ impl Scenario {
     /// The settings that were given, with their texts.
     pub(crate) fn given(&self) -> impl Iterator<Item = (&'static str, &str)> {
         self.given.iter().map(|(&name, text)| (name, text.as_str()))
+    }
+
+    pub(crate) fn settings(&self) -> impl Iterator<Item = (&'static Setting, &str)> {
+        SETTINGS
+            .iter()
+            .filter_map(|setting| Some((setting, self.given.get(setting.name)?.as_str())))
+    }
+
+    /// A question, if a load is so high that it was likely meant in percent.
+    pub(crate) fn doubt_about_load(&self) -> Option<String> {
+        let varied = self.optional(keys::VARY).filter(|varied| varied.key == keys::LOAD.name);
+        let mut loads = varied
+            .into_iter()
+            .flat_map(|varied| varied.values)
+            .chain(self.text(keys::LOAD.name).map(String::from));
+        let load = loads.find_map(|text| text.parse::<f64>().ok().filter(|&load| load >= 10.0))?;
+        Some(format!(
+            "a load of {load} is {load} times the capacity; did you mean `{load}%`? If not, write `{}%`",
+            100.0 * load
+        ))
     }
 
     /// The settings that were given other than as their defaults.

@@ -5,7 +5,6 @@ use petgraph::algo::dinics;
 use petgraph::graph::{DiGraph, NodeIndex};
 use rand::seq::index;
 
-use super::values::Factor;
 use crate::random::Stream;
 
 /// The replicas that hold each key at the start.
@@ -30,20 +29,11 @@ impl Placement {
     /// The highest demand, in requests a second, that any split among the holders can carry.
     ///
     /// A demand can be carried if all of it can flow from the keys to their holders' capacities.
-    pub(super) fn highest_demand(
-        &self,
-        capacities: &[Rate],
-        zipf: Factor,
-        is_reversed: bool,
-    ) -> f64 {
+    /// The keys' `shares` of it need not add up to 1.
+    pub(super) fn highest_demand(&self, capacities: &[Rate], shares: &[f64]) -> f64 {
         /// Flows are whole numbers, in which all the capacity is this.
         const WHOLE: f64 = 1e12;
         let total: f64 = capacities.iter().map(|rate| rate.as_f64()).sum();
-        let mut shares: Vec<f64> =
-            (1..=self.0.len()).map(|rank| libm::pow(rank as f64, -zipf.0)).collect();
-        if is_reversed {
-            shares.reverse();
-        }
         let sum: f64 = shares.iter().sum();
 
         let mut graph = DiGraph::<(), u64>::new();
@@ -87,15 +77,12 @@ mod tests {
         let capacities = [10, 20, 100].map(Rate::per_second);
         // The keys have 6, 3 and 2 elevenths of the demand.
         let placement = Placement(vec![vec![0, 1], vec![1], vec![2]]);
-        let highest = [false, true]
-            .map(|reversed| placement.highest_demand(&capacities, Factor(1.0), reversed));
+        let highest = [[6.0, 3.0, 2.0], [2.0, 3.0, 6.0]]
+            .map(|shares| placement.highest_demand(&capacities, &shares));
         assert!(
             (highest[0] - 30.0 * 11.0 / 9.0).abs() < 0.01
                 && (highest[1] - 30.0 * 11.0 / 5.0).abs() < 0.01
         );
-        assert_eq!(
-            Placement(vec![vec![0, 1, 2]]).highest_demand(&capacities, Factor(1.0), false),
-            130.0
-        );
+        assert_eq!(Placement(vec![vec![0, 1, 2]]).highest_demand(&capacities, &[1.0]), 130.0);
     }
 }

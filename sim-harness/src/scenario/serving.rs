@@ -1,8 +1,8 @@
 //! How replicas serve and what peers learn of them: queues, costs, and the parts of Adaptive.
 
-use max_cap::{Duration, Share};
+use max_cap::{Cost, Duration, Share};
 
-use super::values::{Count, Factor, PolicyName, Selection, Service};
+use super::values::{Count, Factor, PolicyName, Selection, Service, Value};
 use super::{Scenario, keys};
 use crate::error::{Result, require};
 
@@ -15,6 +15,8 @@ pub(crate) struct Serving {
     pub(crate) timeout: Duration,
     pub(crate) claim_error: Factor,
     pub(crate) cost_spread: Factor,
+    /// Whether a log gives each request its cost.
+    pub(crate) has_logged_costs: bool,
     /// With this, replicas refuse by their queues and not by a token bucket.
     pub(crate) refuse_after: Option<Duration>,
     pub(crate) learns_capacity: bool,
@@ -36,6 +38,8 @@ impl Serving {
             timeout: scenario.value(keys::TIMEOUT),
             claim_error: scenario.value(keys::CLAIM_ERROR),
             cost_spread: scenario.value(keys::COST_SPREAD),
+            has_logged_costs: scenario.is_given(keys::COST_COLUMN.name)
+                && scenario.value(keys::ARRIVALS).file().is_some(),
             // The oracle has already made the best choice, so a refusal could only delay it.
             refuse_after: refuse_after
                 .filter(|_| may_retry)
@@ -57,7 +61,12 @@ impl Serving {
 
     /// The core's costs are whole numbers. This is that of an average request.
     pub(crate) fn cost_unit(&self) -> u32 {
-        if self.cost_spread.0 > 0.0 { 100 } else { 1 }
+        if self.cost_spread.0 > 0.0 || self.has_logged_costs { 100 } else { 1 }
+    }
+
+    /// In average requests.
+    pub(crate) fn size_of(&self, cost: Cost) -> Factor {
+        Factor(f64::from(cost.0) / f64::from(self.cost_unit()))
     }
 
     /// Those that do not steer are spread evenly over the list of capacities.

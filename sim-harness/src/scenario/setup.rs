@@ -14,7 +14,7 @@ use super::serving::Serving;
 use super::values::{Count, CutOffName, Factor, LatencySource, PolicyName, Selection};
 use super::{Arrivals, Files, Scenario, Supply};
 use crate::error::{Result, require};
-use crate::input::RoundTrips;
+use crate::input::{Log, RoundTrips};
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -33,6 +33,8 @@ pub(crate) struct Setup {
 
     /// Of the replicas that serve at the start, then the idle ones of the pool, then the liars.
     pub(crate) capacities: Vec<Rate>,
+    /// Of those that serve at the start, where a file gave them.
+    pub(crate) names: Arc<[Option<String>]>,
     pub(crate) serving: usize,
     pub(crate) liars: usize,
     /// The share of its requests that each of the first replicas fails.
@@ -115,8 +117,11 @@ impl Setup {
     pub(crate) fn new(scenario: &Scenario, files: &mut Files) -> Result<Self> {
         let mut supply = Supply::new(scenario, files, MAX_REPLICAS)?;
         let changes = scenario.optional(keys::CHANGES).unwrap_or_default();
-        let placement = place(scenario, &mut supply, &changes)?;
-        let (arrivals, duration) = Arrivals::new(scenario, &supply, files)?;
+        let log = Arrivals::read_log(scenario, files)?;
+        let popularity = popularity(scenario, log.as_deref());
+        let placement = place(scenario, &mut supply, &popularity, &changes)?;
+        let (arrivals, duration) = Arrivals::new(scenario, &supply, log)?;
+        let serving_rules = Serving::new(scenario)?;
         let serving = supply.capacities.len();
         let churn = churn(scenario, serving)?;
         let liars = scenario.value(keys::LIARS).0 as usize;
@@ -127,24 +132,25 @@ impl Setup {
             seed: scenario.value(keys::SEED).0,
             allocator: scenario.value(keys::POLICY),
             selection: scenario.value(keys::SELECTION),
-            replica: replica_config(scenario)?,
+            replica: replica_config(scenario, &serving_rules)?,
             retries,
             health: scenario.optional(keys::HEALTH).unwrap_or(retries.is_some()),
             retry_budget: scenario.value(keys::RETRY_BUDGET),
             capacities: everyone(scenario, &mut supply, churn, liars)?,
+            names: supply.names.into(),
             serving,
             liars,
             failures: scenario.optional(keys::FAILURES).unwrap_or_default(),
             extraneous: scenario.value(keys::EXTRANEOUS),
             churn,
             placement,
-            serving_rules: Serving::new(scenario)?,
+            serving_rules,
             arrivals,
             settle: scenario.value(keys::SETTLE),
             changes,
             duration,
             dispatchers: scenario.optional(keys::DISPATCHERS).map(|Count(count)| count as usize),
-            keys: scenario.value(keys::KEYS).0 as usize,
+            keys: popularity.len(),
             zipf: scenario.value(keys::ZIPF),
             nodes: scenario.value(keys::NODES).0 as usize,
             dimensions: scenario.value(keys::DIMENSIONS).0 as usize,
@@ -237,28 +243,36 @@ impl Setup {
             Arrivals::Poisson(demand) | Arrivals::Pareto { demand, .. } => {
                 demand.as_f64() * self.duration.as_secs_f64() * self.changes.most_demand().0
             }
-            Arrivals::Trace { times, .. } => times.len() as f64,
+            Arrivals::Trace { log, .. } => log.requests() as f64,
         }
     }
+}
+
+/// How often each key is asked for, in any unit: as in the log, or else by Zipf's law.
+fn popularity(scenario: &Scenario, log: Option<&Log>) -> Vec<f64> {
+    let (Count(keys), Factor(zipf)) = (scenario.value(keys::KEYS), scenario.value(keys::ZIPF));
+    let logged = log.map(|log| log.popularity.clone()).filter(|all| !all.is_empty());
+    logged.unwrap_or_else(|| (1..=keys).map(|rank| libm::pow(rank as f64, -zipf)).collect())
 }
 
 /// Places the keys, and tells the supply what a load of 1 then is.
 fn place(
     scenario: &Scenario,
     supply: &mut Supply,
+    popularity: &[f64],
     changes: &Changes,
 ) -> Result<Option<Arc<Placement>>> {
     let Some(Count(copies)) = scenario.optional(keys::COPIES) else { return Ok(None) };
-    let (keys, replicas) = (scenario.value(keys::KEYS).0 as usize, supply.capacities.len());
+    let (keys, replicas) = (popularity.len(), supply.capacities.len());
     require(
         copies as usize <= replicas,
         format!("copies is {copies}, but {replicas} replicas serve"),
     )?;
     let placement = Placement::new(keys, copies as usize, replicas, scenario.value(keys::SEED).0);
-    let orders = [false].into_iter().chain(changes.ever_reverses().then_some(true));
-    let highest = orders.map(|reversed| {
-        placement.highest_demand(&supply.capacities, scenario.value(keys::ZIPF), reversed)
-    });
+    let reversed =
+        changes.ever_reverses().then(|| popularity.iter().rev().copied().collect::<Vec<_>>());
+    let orders = [popularity].into_iter().chain(reversed.as_deref());
+    let highest = orders.map(|shares| placement.highest_demand(&supply.capacities, shares));
     let highest = highest.fold(f64::INFINITY, f64::min);
     require(
         highest > 0.0 || scenario.is_given(keys::DEMAND.name),
@@ -268,8 +282,8 @@ fn place(
     Ok(Some(Arc::new(placement)))
 }
 
-fn replica_config(scenario: &Scenario) -> Result<ReplicaConfig> {
-    let unit = u64::from(Serving::new(scenario)?.cost_unit());
+fn replica_config(scenario: &Scenario, serving: &Serving) -> Result<ReplicaConfig> {
+    let unit = u64::from(serving.cost_unit());
     let planned = scenario
         .optional(keys::PLANNED_DEMAND)
         .map(|rate| Rate::from_thousandths(rate.as_thousandths() * unit));

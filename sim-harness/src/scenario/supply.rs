@@ -1,5 +1,6 @@
 //! The replicas' capacities, and the demand on them.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use max_cap::Rate;
@@ -8,6 +9,7 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use super::values::{Capacities, Count, Factor};
 use super::{Files, Scenario, keys};
 use crate::error::{Error, Result};
+use crate::input::Server;
 use crate::random::{Generator, Stream};
 
 /// The paper's.
@@ -18,9 +20,11 @@ pub(crate) const DEFAULT_LOAD: Factor = Factor(0.8);
 pub(crate) struct Supply {
     /// Those of the replicas that serve at the start.
     pub(crate) capacities: Vec<Rate>,
+    /// Their names, where a file gave them.
+    pub(crate) names: Vec<Option<String>>,
     /// The demand of a load of 1, in requests a second, if that is less than the total capacity.
     pub(super) highest_demand: Option<f64>,
-    source: Arc<Vec<Rate>>,
+    source: Arc<Vec<Server>>,
     scale: f64,
     generator: Generator,
 }
@@ -28,7 +32,9 @@ pub(crate) struct Supply {
 impl Supply {
     pub(crate) fn new(scenario: &Scenario, files: &mut Files, limit: u64) -> Result<Self> {
         let source = match scenario.value(keys::CAPACITIES) {
-            Capacities::List(list) => Arc::new(list),
+            Capacities::List(list) => {
+                Arc::new(list.into_iter().map(|capacity| Server { capacity, name: None }).collect())
+            }
             Capacities::File(path) => files.capacities(&path, scenario)?,
         };
         let wanted = scenario.optional(keys::REPLICAS).map(|Count(count)| count as usize);
@@ -39,10 +45,12 @@ impl Supply {
             )));
         }
         let mut generator = Stream::Capacities.generator(scenario.value(keys::SEED).0);
-        let drawn = match wanted {
-            Some(count) => draw(&source, count, &mut generator),
-            None => source.to_vec(),
+        let places: Vec<usize> = (0..source.len()).collect();
+        let places = match wanted {
+            Some(count) if !places.is_empty() => draw(&places, count, &mut generator),
+            _ => places,
         };
+        let drawn: Vec<Rate> = places.iter().map(|&place| source[place].capacity).collect();
         let sum = total(&drawn);
         let target = scenario.optional(keys::TOTAL_CAPACITY).map_or(sum, Rate::as_f64);
         if sum == 0.0 || target == 0.0 {
@@ -51,6 +59,7 @@ impl Supply {
         let scale = target / sum;
         Ok(Self {
             capacities: scaled(&drawn, scale),
+            names: distinct(places.iter().map(|&place| source[place].name.as_deref())),
             highest_demand: None,
             source,
             scale,
@@ -65,8 +74,9 @@ impl Supply {
 
     /// The capacities of further replicas, each drawn on its own from the same source.
     pub(super) fn more(&mut self, count: usize) -> Vec<Rate> {
-        let drawn: Vec<Rate> =
-            (0..count).filter_map(|_| self.source.choose(&mut self.generator).copied()).collect();
+        let drawn: Vec<Rate> = (0..count)
+            .filter_map(|_| Some(self.source.choose(&mut self.generator)?.capacity))
+            .collect();
         scaled(&drawn, self.scale)
     }
 }
@@ -75,8 +85,19 @@ fn total(capacities: &[Rate]) -> f64 {
     capacities.iter().map(|rate| rate.as_thousandths()).sum::<u64>() as f64 / 1e3
 }
 
+/// A name that comes again gets a number.
+fn distinct<'a>(names: impl Iterator<Item = Option<&'a str>>) -> Vec<Option<String>> {
+    let mut seen = BTreeMap::<&str, usize>::new();
+    let mut number =
+        |name: &'a str| match seen.entry(name).and_modify(|count| *count += 1).or_insert(1) {
+            1 => name.to_owned(),
+            count => format!("{name} ({count})"),
+        };
+    names.map(|name| name.map(&mut number)).collect()
+}
+
 /// No capacity is drawn again until all have been, so a short list keeps its proportions.
-fn draw(source: &[Rate], count: usize, generator: &mut Generator) -> Vec<Rate> {
+fn draw(source: &[usize], count: usize, generator: &mut Generator) -> Vec<usize> {
     let mut drawn = source.repeat(count / source.len());
     drawn.extend(source.sample(generator, count % source.len()));
     drawn.shuffle(generator);
@@ -84,7 +105,7 @@ fn draw(source: &[Rate], count: usize, generator: &mut Generator) -> Vec<Rate> {
 }
 
 /// Rounds so that the sum is kept, and so that a capacity above zero stays above zero.
-fn scaled(capacities: &[Rate], scale: f64) -> Vec<Rate> {
+pub(crate) fn scaled(capacities: &[Rate], scale: f64) -> Vec<Rate> {
     let mut owed = 0.0;
     let scale_one = |capacity: &Rate| {
         if *capacity == Rate::ZERO {

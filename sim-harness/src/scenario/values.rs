@@ -12,7 +12,7 @@ pub(crate) trait Value: Sized {
     /// The error says what is wrong with the text, without quoting it.
     fn parse(text: &str) -> Result<Self, String>;
 
-    /// The file that the value names, if it names one.
+    /// The first file that the value names, if it names any.
     fn file(&self) -> Option<&Path> {
         None
     }
@@ -169,7 +169,8 @@ impl Value for Capacities {
 pub(crate) enum ArrivalSource {
     Poisson,
     Pareto,
-    File(PathBuf),
+    /// At least one. In a setting's text, each has a line.
+    Files(Vec<PathBuf>),
 }
 
 impl Value for ArrivalSource {
@@ -177,12 +178,12 @@ impl Value for ArrivalSource {
         Ok(match normalized(text).as_str() {
             "poisson" => Self::Poisson,
             "pareto" => Self::Pareto,
-            _ => Self::File(text.into()),
+            _ => Self::Files(text.lines().map(PathBuf::from).collect()),
         })
     }
 
     fn file(&self) -> Option<&Path> {
-        if let Self::File(path) = self { Some(path) } else { None }
+        if let Self::Files(paths) = self { paths.first().map(PathBuf::as_path) } else { None }
     }
 }
 

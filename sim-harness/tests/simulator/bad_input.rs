@@ -53,6 +53,10 @@ fn a_run_over_a_limit_is_refused_at_once() {
         ("--policy avail-cap --update-period 1ms --duration 1d", "events"),
         ("--nodes 1000000 --replicas 1024 --duration 1s", "GiB"),
         ("--duration 400d", "a year"),
+        ("--loss 0.1 --jitter 300d", "with `jitter` at 300d, this run"),
+        ("--latency 300d", "with `latency` at 300d, this run"),
+        ("--sleepers 0.5 --asleep-for 365d", "`asleep-for` at 365d"),
+        ("--retries 1 --demand 4e9", "with `demand` at 4e9, this run"),
     ] {
         desk.refuses(&format!("run {flags}"), cause);
     }

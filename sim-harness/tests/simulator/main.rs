@@ -4,6 +4,7 @@ mod bad_input;
 mod balancing;
 mod comparing;
 mod network;
+mod operators;
 mod output;
 mod planning;
 mod response_time;

@@ -1,26 +1,29 @@
-//! Request times: a column of dates or of numbers, or a web server's access log.
+//! The times of a table's rows: dates, dates beside times of day, or numbers.
 
 use std::ops::Range;
 
-use max_cap::Duration;
+use super::clock::Clock;
+use super::grid::Grid;
+use crate::input::column::{Column, Subject};
+use crate::input::date::{self, Stamp};
+use crate::input::error::{Cause, Fault, Flaw};
+use crate::input::header::Header;
+use crate::input::layout::Kind;
+use crate::input::number::{Decimal, Notation};
+use crate::input::scale::Scale;
+use crate::input::table::Table;
+use crate::input::{DateOrder, DecimalMark, Hints, Read, TimeUnit};
 
-use super::column::{self, Column, Subject};
-use super::date::{self, Stamp};
-use super::error::{Cause, Excerpt, Fault, Flaw};
-use super::layout::Kind;
-use super::number::{Decimal, Notation};
-use super::rows::{Lines, Row, Skipped};
-use super::scale::Scale;
-use super::table::Table;
-use super::{DateOrder, Hints, Read, TimeUnit, counted};
+const TIMES: Subject = Subject { noun: "arrival times", flag: "--arrivals-column" };
+const TIMES_OF_DAY: Subject = Subject { noun: "times of day", flag: TIMES.flag };
 
-const ARRIVALS: Subject = Subject {
-    noun: "arrival times",
-    flag: "--arrivals-column",
-    kinds: &[Kind::Date, Kind::Number, Kind::TimeOfDay],
-    names: &["timestamp", "time", "datetime", "arrival", "arrivals", "arrivaltime", "ts", "t"],
-    is_suggested_by: suggests_arrivals,
-};
+const NAMES: &[&str] =
+    &["timestamp", "time", "datetime", "arrival", "arrivals", "arrivaltime", "ts", "t"];
+/// Words that mean when a request came, in any company.
+const TELLING_WORDS: &[&str] = &["timestamp", "arrival", "epoch", "unix"];
+/// Words that do so over dates, or over numbers the size of a Unix time.
+const START_WORDS: &[&str] =
+    &["start", "started", "received", "accepted", "created", "when", "date", "time", "at"];
 
 /// Unix times from 1990 to 2100, in seconds. The range is too narrow to fit two units.
 const UNIX_SECONDS: Range<u64> = 631_152_000..4_102_444_800;
@@ -29,92 +32,125 @@ const MAX_ELAPSED_SECONDS: u64 = 100_000_000;
 /// The years from 2000 to 2050, in the days that spreadsheets count.
 const SPREADSHEET_DAYS: Range<u64> = 36_526..54_789;
 
-/// Microseconds from any origin, in the file's order.
-struct Times {
-    micros: Vec<u64>,
-    /// Where they were and what they were, for the note.
-    source: String,
-    skipped: Skipped,
+pub(super) struct Times<'a> {
+    pub column: Column<'a>,
+    pub clock: Clock,
+    /// In the file's order.
+    pub micros: Vec<u64>,
 }
 
-pub(super) fn parse(text: &str, hints: &Hints) -> Result<Read<Vec<Duration>>, Fault> {
-    let Times { mut micros, source, skipped } =
-        if is_access_log(text) { from_log(text, hints)? } else { from_table(text, hints)? };
-    micros.sort_unstable();
-    let note = format!("{} from {source}{skipped}", counted(micros.len(), "time", "times"));
-    let earliest = micros.first().copied().unwrap_or(0);
-    let value = micros.into_iter().map(|time| Duration::from_micros(time - earliest)).collect();
-    Ok(Read { value, note })
+pub(super) fn is_name(cell: &str) -> bool {
+    Header::new(cell).is(NAMES)
 }
 
 /// Takes `time (ms)` and `request_timestamp`, but not `response_time`.
-fn suggests_arrivals(words: &[String]) -> bool {
-    let is_telling = |word: &String| matches!(&**word, "timestamp" | "arrival" | "epoch" | "unix");
-    match words {
-        [name, unit] if ARRIVALS.names.contains(&&**name) && unit_named(unit).is_some() => true,
-        _ => words.iter().any(is_telling),
+fn is_suggested(header: &Header) -> bool {
+    let has_name_and_unit = matches!(header.words(), [name, unit] if NAMES.contains(&&**name) && TimeUnit::named(unit).is_some());
+    has_name_and_unit || header.has(TELLING_WORDS)
+}
+
+pub(super) fn read<'a>(table: &'a Table, hints: &Hints) -> Result<Read<Times<'a>>, Fault> {
+    let column = match &hints.column {
+        Some(wanted) => TIMES.look_up(table, wanted)?,
+        None => infer(table)?,
+    };
+    if column.holds(Kind::Number) {
+        return from_numbers(column, hints);
+    }
+    // A date and a time of day are read together, whichever was chosen.
+    let (dates, clocks) = match column.holds(Kind::TimeOfDay) {
+        true => (partner(column, has_bare_dates)?.unwrap_or(column), Some(column)),
+        false if has_bare_dates(column) => {
+            (column, partner(column, |other| other.holds(Kind::TimeOfDay))?)
+        }
+        false => (column, None),
+    };
+    from_dates(dates, clocks, hints)
+}
+
+/// A column of moments goes before one of small numbers, whatever their headers: beside dates,
+/// `time` is how long a request took.
+fn infer<'a>(table: &'a Table) -> Result<Column<'a>, Fault> {
+    let has = |test: &dyn Fn(Column) -> bool| Column::all(table).any(test);
+    let has_clocks = has(&|column| column.holds(Kind::TimeOfDay));
+    let is_moment = |column: Column| match table.kind(column.index) {
+        Some(Kind::Date) => has_clocks || !has_bare_dates(column),
+        _ => column.measures() && has_unix_times(column),
+    };
+    let is_named = |column: Column| is_name(column.name());
+    let is_suggested = |column: Column| is_suggested(&column.header());
+    let is_unnamed = |column: Column| column.name().is_empty() || table.width() == 1;
+    TIMES.infer(
+        table,
+        &[
+            &|column| is_moment(column) && is_named(column),
+            &|column| is_moment(column) && is_suggested(column),
+            &|column| is_moment(column) && column.header().has(START_WORDS),
+            &|column| is_moment(column) && column.holds(Kind::Date),
+            &|column| {
+                column.holds(Kind::Date)
+                    && (is_named(column)
+                        || !has(&|other| {
+                            is_suggested(other) || is_named(other) && !other.holds(Kind::Number)
+                        }))
+            },
+            // Better to report this column's bad cells than to read another.
+            &is_named,
+            &is_suggested,
+            &is_moment,
+            &|column| is_unnamed(column) && (column.measures() || column.holds(Kind::TimeOfDay)),
+            &|_| table.width() == 1,
+        ],
+    )
+}
+
+fn has_bare_dates(column: Column) -> bool {
+    column.holds(Kind::Date)
+        && column.sample().filter_map(Stamp::scan).all(|stamp| !stamp.has_clock())
+}
+
+fn has_unix_times(column: Column) -> bool {
+    let parse = |cell: &str| {
+        [DecimalMark::Point, DecimalMark::Comma]
+            .into_iter()
+            .find_map(|mark| Notation::Known(mark).parse(cell).ok())
+    };
+    let is_unix = |cell: &&str| matches!(parse(cell).and_then(scale_by_size), Some(Scale::Unix(_)));
+    2 * column.sample().filter(is_unix).count() > column.sample().count()
+}
+
+/// The column with the other half of a date and time: a neighbour, or else the only one there is.
+fn partner<'a>(
+    half: Column<'a>,
+    is_other: fn(Column) -> bool,
+) -> Result<Option<Column<'a>>, Fault> {
+    let beside = if half.holds(Kind::Date) { half.index + 1 } else { half.index.wrapping_sub(1) };
+    match Column::all(half.table).nth(beside).filter(|&column| is_other(column)) {
+        Some(neighbour) => Ok(Some(neighbour)),
+        None => TIMES_OF_DAY.at_most_one(half.table, is_other),
     }
 }
 
-fn refuse_flag(given: bool, flag: &'static str, reason: &'static str) -> Result<(), Cause> {
-    if given { Err(Cause::IdleFlag { flag, reason }) } else { Ok(()) }
-}
-
-/// Looks past the first line, so that a log with a damaged start is still reported as a log.
-fn is_access_log(text: &str) -> bool {
-    Lines::new(text).take(3).any(|(_, line)| logged_time(line).is_some())
-}
-
-/// Finds the time in Apache's and nginx's formats: `host - - [16/Nov/2023:18:15:46 +0000] "GET`.
-fn logged_time(line: &str) -> Option<Stamp> {
-    let before_request = line.split('"').next()?;
-    let mut bracketed = before_request.split('[').skip(1).filter_map(|rest| rest.split_once(']'));
-    bracketed.find_map(|(inside, _)| Stamp::scan(inside).filter(|stamp| stamp.has_zone()))
-}
-
-fn from_log(text: &str, hints: &Hints) -> Result<Times, Fault> {
-    refuse_flag(hints.column.is_some(), ARRIVALS.flag, "this is an access log")?;
-    refuse_flag(hints.unit.is_some(), "--arrivals-unit", "this is an access log")?;
-    let mut lines = Lines::new(text);
-    let times = lines.by_ref().map(|(number, line)| {
-        let micros = logged_time(line).and_then(|stamp| stamp.micros(hints.date_order).ok());
-        micros.ok_or_else(|| Cause::LogLine(Excerpt::of(line)).at(number))
-    });
-    let micros = times.collect::<Result<_, _>>()?;
-    Ok(Times { micros, source: "an access log".to_owned(), skipped: lines.skipped })
-}
-
-fn from_table(text: &str, hints: &Hints) -> Result<Times, Fault> {
-    let mut column = Column::find(text, &ARRIVALS, hints)?;
-    // Dates and times of day in adjacent columns are read together, whichever was chosen.
-    if column.index > 0 && has_split_dates(&column.table, column.index - 1) {
-        column.index -= 1;
+fn from_dates<'a>(
+    column: Column<'a>,
+    clocks: Option<Column>,
+    hints: &Hints,
+) -> Result<Read<Times<'a>>, Fault> {
+    if hints.unit.is_some() {
+        return Err(Cause::IdleFlag {
+            flag: "--arrivals-unit",
+            reason: "the times are not plain numbers",
+        }
+        .into());
     }
-    match column.table.kind(column.index) {
-        Some(Kind::Number) => from_numbers(&column, hints),
-        _ => from_dates(&column, hints),
-    }
-}
-
-/// Whether column `at` holds bare dates, and the next one their times of day.
-fn has_split_dates(table: &Table, at: usize) -> bool {
-    let is_bare = |row: &Row| Stamp::scan(row.cell(at)).is_none_or(|stamp| !stamp.has_clock());
-    (table.kind(at), table.kind(at + 1)) == (Some(Kind::Date), Some(Kind::TimeOfDay))
-        && table.layout.sample.iter().all(is_bare)
-}
-
-fn from_dates(column: &Column, hints: &Hints) -> Result<Times, Fault> {
-    refuse_flag(hints.unit.is_some(), "--arrivals-unit", "the times are not plain numbers")?;
-    let order = date_order(column, hints)?;
-    let is_split = has_split_dates(&column.table, column.index);
-    let mut zoned = None;
+    let (order, mut first_offset) = (date_order(column, hints)?, None);
     let (micros, skipped) = column.read(|cell, row| {
         let unread = || if date::is_time_of_day(cell) { Flaw::NoDate } else { Flaw::NotADate };
         let mut stamp = Stamp::scan(cell).ok_or_else(unread)?;
-        if is_split {
-            stamp = stamp.at(row.cell(column.index + 1)).ok_or(Flaw::NoTimeOfDay)?;
+        if let Some(clocks) = clocks {
+            stamp = stamp.at(row.cell(clocks.index)).ok_or(Flaw::NoTimeOfDay)?;
         }
-        if *zoned.get_or_insert(stamp.has_zone()) != stamp.has_zone() {
+        if first_offset.get_or_insert(stamp.offset()).is_some() != stamp.has_zone() {
             return Err(Flaw::MixedZones);
         }
         stamp.micros(order)
@@ -125,14 +161,22 @@ fn from_dates(column: &Column, hints: &Hints) -> Result<Times, Fault> {
         Some(DateOrder::MonthFirst) => "month-first dates",
         None => "dates",
     };
-    let next = if is_split { " and the next" } else { "" };
-    let zone = if zoned == Some(true) { "with" } else { "without" };
-    let source = format!("column {column}{next}, as {form} {zone} a zone");
-    Ok(Times { micros, source, skipped })
+    let clock = first_offset.flatten().map_or(Clock::Local, Clock::Zoned);
+    let zone = if clock == Clock::Local { "without" } else { "with" };
+    let note = match (column.table.layout.log_name(), clocks) {
+        (Some(log), _) => log.to_owned(),
+        (None, Some(clocks)) => format!("columns {column} and {clocks}, as {form} {zone} a zone"),
+        (None, None) => format!("column {column}, as {form} {zone} a zone"),
+    };
+    let mut warnings = Vec::from_iter(skipped.warning());
+    if clocks.is_none() && has_bare_dates(column) {
+        warnings.push(format!("column {column} has no times of day, so each is taken as midnight"));
+    }
+    Ok(Read { value: Times { column, clock, micros }, note, warnings })
 }
 
 /// Takes the hint, or else the order of the first date that shows it. ISO dates need neither.
-fn date_order(column: &Column, hints: &Hints) -> Result<Option<DateOrder>, Fault> {
+fn date_order(column: Column, hints: &Hints) -> Result<Option<DateOrder>, Fault> {
     let is_needed = column.sample().filter_map(Stamp::scan).any(Stamp::needs_order);
     if hints.date_order.is_some() || !is_needed {
         return Ok(hints.date_order);
@@ -140,17 +184,16 @@ fn date_order(column: &Column, hints: &Hints) -> Result<Option<DateOrder>, Fault
     column.table.find_map(|row| Stamp::scan(row.cell(column.index))?.telling_order())
 }
 
-fn from_numbers(column: &Column, hints: &Hints) -> Result<Times, Fault> {
-    let notation = column.notation(hints)?;
-    let words = column::words(column.name());
-    let stated = hints.unit.or_else(|| words.iter().rev().find_map(|word| unit_named(word)));
-    let doubt = if words.iter().any(|word| is_coarse_unit(word)) {
+fn from_numbers<'a>(column: Column<'a>, hints: &Hints) -> Result<Read<Times<'a>>, Fault> {
+    let (notation, header) = (column.notation(hints)?, column.header());
+    let stated = hints.unit.or(header.time_unit());
+    let doubt = if header.has(&["min", "mins", "minute", "minutes", "h", "hour", "hours", "days"]) {
         Some(Flaw::CoarseUnit)
     } else {
         could_be_spreadsheet_days(column, notation).then_some(Flaw::SpreadsheetDays)
     };
     let mut scale = stated.map(Scale::Stated);
-    let (micros, skipped) = column.read(|cell, _| {
+    let (mut micros, skipped) = column.read(|cell, _| {
         let number = notation.parse(cell)?;
         let unit = match (stated, doubt) {
             (Some(unit), _) => unit,
@@ -159,25 +202,68 @@ fn from_numbers(column: &Column, hints: &Hints) -> Result<Times, Fault> {
         };
         number.scaled(unit.micros_exponent())
     })?;
-    let scale = scale.unwrap_or(Scale::Elapsed);
-    Ok(Times { micros, source: format!("column {column}, as {scale}{notation}"), skipped })
-}
-
-fn unit_named(word: &str) -> Option<TimeUnit> {
-    match word {
-        "s" | "sec" | "secs" | "seconds" => Some(TimeUnit::S),
-        "ms" | "msec" | "millis" | "milliseconds" => Some(TimeUnit::Ms),
-        "us" | "\u{b5}s" | "\u{3bc}s" | "usec" | "micros" | "microseconds" => Some(TimeUnit::Us),
-        "ns" | "nsec" | "nanos" | "nanoseconds" => Some(TimeUnit::Ns),
-        _ => None,
+    let (mut scale, mut warnings) =
+        (scale.unwrap_or(Scale::Elapsed), Vec::from_iter(skipped.warning()));
+    let is_unix = micros.iter().all(|time| UNIX_SECONDS.contains(&(time / 1_000_000)));
+    if !is_unix && hints.column.is_none() {
+        check_ascends(column, &micros, &mut warnings)?;
     }
+    if scale == Scale::Elapsed {
+        scale = reconsider_seconds(column, &mut micros, &mut warnings);
+    }
+    let epoch = if is_unix { Clock::unix_epoch() } else { 0 };
+    micros.iter_mut().for_each(|time| *time += epoch);
+    let value =
+        Times { column, clock: if is_unix { Clock::Zoned(0) } else { Clock::Elapsed }, micros };
+    Ok(Read { value, note: format!("column {column}, as {scale}{notation}"), warnings })
 }
 
-fn is_coarse_unit(word: &str) -> bool {
-    matches!(word, "min" | "mins" | "minute" | "minutes" | "h" | "hour" | "hours" | "days")
+/// Times from a start mostly rise from row to row, or mostly fall. How long requests took does not.
+fn check_ascends(column: Column, micros: &[u64], warnings: &mut Vec<String>) -> Result<(), Fault> {
+    let count = |order| micros.windows(2).filter(|pair| pair[0].cmp(&pair[1]) == order).count();
+    let (rises, falls) = (count(std::cmp::Ordering::Less), count(std::cmp::Ordering::Greater));
+    let is_jumbled = 2 * rises.min(falls) >= rises.max(falls).max(1);
+    let is_evident = is_suggested(&column.header())
+        || (is_name(column.name()) && !column.header().is(&["time"]));
+    if is_jumbled && !is_evident && column.table.width() > 1 {
+        return Err(column.table.blame(Cause::MaybeDurations(column.to_string())));
+    } else if is_jumbled || !(column.name().is_empty() || is_evident || is_name(column.name())) {
+        let cause = if is_jumbled { "they are in no order" } else { "its header does not say so" };
+        warnings.push(format!("column {column} is taken as when requests came, though {cause}"));
+    }
+    Ok(())
 }
 
-fn could_be_spreadsheet_days(column: &Column, notation: Notation) -> bool {
+/// Small numbers with no unit are seconds. But a clock that ticks every so many thousand counts
+/// milliseconds, and one that runs for over a day may.
+fn reconsider_seconds(column: Column, micros: &mut [u64], warnings: &mut Vec<String>) -> Scale {
+    const THOUSAND: u64 = 1_000_000_000;
+    let ticks_in_thousands = |grid: Grid| {
+        let thousands = (grid.step + THOUSAND / 2) / THOUSAND;
+        let is_round = grid.step.abs_diff(thousands * THOUSAND) <= THOUSAND / 100;
+        grid.points >= 10
+            && is_round
+            && (1..=60).contains(&thousands)
+            && !(thousands * 1_000).is_multiple_of(3_600)
+    };
+    let span = micros.iter().max().zip(micros.iter().min()).map_or(0, |(last, first)| last - first);
+    let days = span / 86_400_000_000;
+    if days > 0 && Grid::of(micros).is_some_and(ticks_in_thousands) {
+        micros.iter_mut().for_each(|time| *time /= 1_000);
+        warnings.push(format!(
+            "column {column} has no unit and moves in whole thousands, so it is taken as milliseconds; `--arrivals-unit` overrides that"
+        ));
+        return Scale::Stated(TimeUnit::Ms);
+    } else if days > 0 {
+        warnings.push(format!(
+            "column {column} has no unit, and as seconds spans {:.1} days; if it is milliseconds, pass `--arrivals-unit ms`",
+            span as f64 / 864e8
+        ));
+    }
+    Scale::Elapsed
+}
+
+fn could_be_spreadsheet_days(column: Column, notation: Notation) -> bool {
     let numbers = || column.sample().filter_map(|cell| notation.parse(cell).ok());
     numbers().any(Decimal::has_fraction)
         && numbers().all(|days| days.scaled(0).is_ok_and(|days| SPREADSHEET_DAYS.contains(&days)))

@@ -2,54 +2,45 @@
 
 use max_cap::Duration;
 
-use super::column::blame;
-use super::error::{Cause, Excerpt, Fault};
-use super::number::is_number;
-use super::rows::Row;
-use super::table::Table;
-use super::{Hints, Read, TimeUnit, counted};
+use super::{RoundTrips, round_trip};
+use crate::input::column::blame;
+use crate::input::error::{Cause, Excerpt, Fault};
+use crate::input::header::Header;
+use crate::input::layout::Kind;
+use crate::input::rows::Row;
+use crate::input::table::Table;
+use crate::input::{Hints, Read, TimeUnit, counted};
 
-/// The round-trip time between every two of at least one host. It need not be symmetric.
-#[derive(Clone, Debug)]
-pub(crate) struct RoundTrips {
-    hosts: usize,
-    /// Row by row.
-    times: Vec<Duration>,
+fn is_number(cell: &str) -> bool {
+    matches!(Kind::of(cell), Some(Kind::Number | Kind::Span))
 }
 
-impl RoundTrips {
-    pub(crate) fn hosts(&self) -> usize {
-        self.hosts
-    }
-
-    /// The time in row `from` and column `to`, counted from zero.
-    ///
-    /// # Panics
-    /// If either is not below [`Self::hosts`].
-    pub(crate) fn between(&self, from: usize, to: usize) -> Duration {
-        self.times[from * self.hosts..][..self.hosts][to]
-    }
-}
-
-pub(super) fn parse(text: &str, hints: &Hints) -> Result<Read<RoundTrips>, Fault> {
-    let mut table = Table::new(text, hints, &|_| false)?;
+pub(super) fn read(mut table: Table, hints: &Hints) -> Result<Read<RoundTrips>, Fault> {
     let frame = Frame::find(&table)?;
     if frame.first_row_is_header {
         table.layout.header = Some(table.layout.sample.remove(0));
     }
     let columns = frame.start..frame.end;
     let notation = table.notation(columns.clone(), hints)?;
-    let unit = hints.unit.unwrap_or(TimeUnit::Ms);
+    // The corner may give the unit, as in `rtt (s)`.
+    let corner = frame.has_labels.then(|| Header::new(table.name(frame.start - 1)).time_unit());
+    let unit = hints.unit.or(corner.flatten()).unwrap_or(TimeUnit::Ms);
 
     let (hosts, mut times) = (columns.len(), Vec::new());
     let skipped = table.for_each(|row| {
+        let host = times.len() / hosts;
         if let Some(header) = &table.layout.header {
-            frame.check_order(header, row, times.len() / hosts)?;
+            frame.check_order(header, row, host)?;
         }
         for at in columns.clone() {
             let cell = row.cell(at);
-            let micros = notation.parse(cell).and_then(|time| time.scaled(unit.micros_exponent()));
-            times.push(Duration::from_micros(micros.map_err(|flaw| blame(cell, at + 1, flaw))?));
+            let is_blank_diagonal = at - frame.start == host && !cell.contains(char::is_numeric);
+            let time = if is_blank_diagonal {
+                Ok(Duration::ZERO)
+            } else {
+                round_trip(cell, notation, unit)
+            };
+            times.push(time.map_err(|flaw| blame(cell, at + 1, flaw))?);
         }
         Ok(())
     })?;
@@ -60,9 +51,19 @@ pub(super) fn parse(text: &str, hints: &Hints) -> Result<Read<RoundTrips>, Fault
         (false, true) => ", with a column of labels",
         (false, false) => "",
     };
-    let (count, unit) = (counted(hosts, "host", "hosts"), unit.plural());
-    let note = format!("round trips between {count}{labels}, as {unit}{notation}{skipped}");
-    Ok(Read { value: RoundTrips { hosts, times }, note })
+    let has_units = table.kind(frame.end - 1) == Some(Kind::Span);
+    let unit = if has_units { "the units in its cells" } else { unit.plural() };
+    let note = format!(
+        "round trips between {}{labels}, as {unit}{notation}",
+        counted(hosts, "host", "hosts")
+    );
+    let (value, mut warnings) = (RoundTrips { hosts, times }, Vec::from_iter(skipped.warning()));
+    let is_far_from_itself =
+        |host| (0..hosts).any(|other| value.between(host, other) < value.between(host, host));
+    if 2 * (0..hosts).filter(|&host| is_far_from_itself(host)).count() > hosts {
+        warnings.push("most hosts are further from themselves than from others; a list of edges needs the header `from,to,rtt`".into());
+    }
+    Ok(Read { value, note, warnings })
 }
 
 /// Where the square of times lies within a table.
@@ -171,7 +172,9 @@ fn count_rows(table: &Table, expected: usize) -> Result<usize, Fault> {
     let mut rows = 0;
     table.for_each(|row| {
         let found = row.width();
-        if found != expected && (rows > 0 || found + 1 != expected) {
+        // The last row ends with its cell of the diagonal, which may be blank.
+        let may_be_short = rows == 0 || row.cells.len() >= expected;
+        if found != expected && !(may_be_short && found + 1 == expected) {
             return Err(Cause::MatrixRow { found, expected });
         }
         rows += 1;

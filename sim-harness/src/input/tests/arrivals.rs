@@ -1,5 +1,5 @@
-use super::{assert_refused, column, read};
-use crate::input::{DateOrder, Hints, TimeUnit, arrivals};
+use super::{assert_refused, assert_warns, column, one_log, read};
+use crate::input::{DateOrder, Hints, TimeUnit};
 
 const LOG: &str = r#"10.0.0.1 - - [16/Nov/2023:18:15:46 +0000] "GET /a,b HTTP/1.1" 200 12 "-" "x; y"
 [::1] - bob [16/Nov/2023:19:15:49 +0100] "GET /[1] HTTP/1.1" 200 12
@@ -8,8 +8,8 @@ example.org:80 10.0.0.1 - - [16/Nov/2023:18:15:47 +0000] "-" 400 0
 
 #[track_caller]
 fn micros(file: &str, hints: &Hints) -> Vec<u64> {
-    let read = read(arrivals, file, hints).unwrap_or_else(|error| panic!("{file:?}: {error}"));
-    read.value.into_iter().map(|time| time.as_micros()).collect()
+    let read = read(one_log, file, hints).unwrap_or_else(|error| panic!("{file:?}: {error}"));
+    read.value.times.into_iter().map(|time| time.as_micros()).collect()
 }
 
 /// Each file has two times, a second and a half apart.
@@ -21,7 +21,7 @@ fn assert_all_read(files: &[&str]) {
 }
 
 fn note(file: &str) -> String {
-    read(arrivals, file, &Hints::default()).unwrap().note
+    read(one_log, file, &Hints::default()).unwrap().note
 }
 
 #[test]
@@ -65,6 +65,11 @@ fn the_column_is_found_by_its_name_or_its_dates() {
         "date,ts\n2023-11-14,1700000000\n2023-11-14,1700000001.5\n",
         "Date,Time\n2023-11-16,23:59:59\n2023-11-17,00:00:00.5\n",
         "id when n\n1 2023-11-16 18:15:46 5\n2 2023-11-16 18:15:47.5 6\n",
+        "began,url,time\n2023-11-16T18:15:46Z,/x,0.9\n2023-11-16T18:15:47.5Z,/y,0.2\n",
+        "received,time\n1700000000,0.9\n1700000001.5,0.2\n",
+        "day,code,clock\n2023-11-16,404,23:59:59\n2023-11-17,200,00:00:00.5\n",
+        "time,server,date\n23:59:59,x,2023-11-16\n00:00:00.5,y,2023-11-17\n",
+        "@timestamp\n\"Nov 16, 2023 @ 18:15:46.000\"\n\"Nov 16, 2023 @ 18:15:47.500\"\n",
         "2023-11-16 18:15:46 GET /a\n2023-11-16 18:15:47.5 GET /b in 5 ms\n",
     ]);
     assert_eq!(micros("sent,done\n1,5\n2,8\n", &column("Done")), [0, 3_000_000]);
@@ -94,7 +99,7 @@ fn an_access_log_is_read_across_its_zones() {
 fn a_damaged_line_of_a_log_is_refused() {
     let (cut_head, cut_tail) = (format!("200 12\n{LOG}"), format!("{LOG}10.0.0.1 - - [16/No"));
     assert_refused(
-        arrivals,
+        one_log,
         &[(&cut_head, "f:1:", "access log"), (&cut_tail, "f:4:", "access log")],
     );
 }
@@ -112,11 +117,22 @@ fn the_note_gives_the_column_and_the_unit() {
 #[test]
 fn what_is_ambiguous_names_the_flag_that_settles_it() {
     assert_refused(
-        arrivals,
+        one_log,
         &[
             ("time\n01/02/2024 10:00\n", "f:2: \"01/02/2024 10:00\"", "--date-order"),
             ("13/02/2024\n02/13/2024\n", "f:2: \"02/13/2024\"", "--date-order"),
             ("a,b\n2024-01-01,2024-01-02\n", "f:1: the arrival times", "--arrivals-column"),
+            ("url,bytes\n/x,512\n/y,1024\n", "f:1: none of the columns", "--arrivals-column"),
+            (
+                "url,time\n/x,0.9\n/y,0.2\n/z,0.4\n",
+                "f:1: the numbers in column \"time\"",
+                "how long",
+            ),
+            (
+                "date,id,start,end\n2024-01-01,1,10:00,10:05\n",
+                "f:1: the times of day",
+                "--arrivals-column",
+            ),
             ("20231116181546\n", "f:1: \"20231116181546\"", "--arrivals-unit"),
             ("1700000000\n0\n", "f:2: \"0\"", "seconds since 1970"),
             ("45246.76\n45246.77\n", "f:1: \"45246.76\"", "spreadsheet"),
@@ -128,7 +144,7 @@ fn what_is_ambiguous_names_the_flag_that_settles_it() {
 #[test]
 fn a_bad_time_is_refused_with_its_line() {
     assert_refused(
-        arrivals,
+        one_log,
         &[
             ("2023-02-28\n2023-02-29\n", "f:2: \"2023-02-29\"", "that exists"),
             ("2023-02-28 10:00Z\n2023-02-28 11:00\n", "f:2:", "a zone, or none"),
@@ -147,7 +163,49 @@ fn a_bad_time_is_refused_with_its_line() {
 fn a_hint_that_would_do_nothing_is_refused() {
     let hints = Hints { unit: Some(TimeUnit::Ms), ..Hints::default() };
     for file in ["2023-11-16\n", LOG] {
-        let message = read(arrivals, file, &hints).unwrap_err();
+        let message = read(one_log, file, &hints).unwrap_err();
         assert!(message.starts_with("f: `--arrivals-unit` does not apply"), "{message}");
+    }
+}
+
+#[test]
+fn what_is_doubtful_is_a_warning() {
+    let stray = format!("1000000000\n{}", "1700000000.5\n".repeat(9));
+    assert_warns(
+        one_log,
+        &[
+            ("time\n1\n2.5\n", None),
+            ("# note\ntime\n1\n2.5\n", Some("skipped 1 comment")),
+            ("latency\n1\n2.5\n", Some("its header does not say so")),
+            ("0.9\n0.2\n0.4\n", Some("in no order")),
+            ("0\n17\n3600000\n", Some("spans 41.7 days")),
+            ("2024-01-01\n2024-01-05\n", Some("no times of day")),
+            (&stray, Some("from 2001-09-09 01:46:40 UTC to 2023-11-14 22:13:20 UTC")),
+        ],
+    );
+}
+
+#[test]
+fn a_clock_that_ticks_in_whole_thousands_counts_milliseconds() {
+    let file: String =
+        (0..50).map(|tick| format!("{}\n", 2_000 * tick + tick % 2).repeat(3)).collect();
+    let log = read(one_log, &file, &Hints::default()).unwrap();
+    assert_eq!(log.value.times.last().unwrap().as_millis(), 98_001);
+    assert_eq!(log.value.step.unwrap().as_millis() / 10, 200);
+    assert!(log.warnings[0].contains("taken as milliseconds"));
+    let hourly: String = (0..50).map(|hour| format!("{}\n", 3_600 * hour)).collect();
+    assert_eq!(micros(&hourly, &Hints::default())[1], 3_600_000_000);
+}
+
+#[test]
+fn a_moment_is_told_as_the_file_tells_it() {
+    for (file, told) in [
+        ("2023-11-16 23:59:30\n", "2023-11-17 00:00:30"),
+        ("2023-11-16T23:59:30-03:30\n", "2023-11-17 00:00:30 -03:30"),
+        ("1700000000000\n", "2023-11-14 22:14:20 UTC"),
+        ("500\n", "560 s"),
+    ] {
+        let log = read(one_log, file, &Hints::default()).unwrap().value;
+        assert_eq!(log.time_at(max_cap::Duration::from_secs(60)), told);
     }
 }

@@ -1,12 +1,12 @@
 //! Capacities are the plainest column, so the shapes of tables and numbers are tested on them.
 
-use super::{assert_refused, column, read};
+use super::{assert_refused, assert_warns, column, read};
 use crate::input::{DecimalMark, Hints, capacities};
 
 #[track_caller]
 fn rates(file: &str, hints: &Hints) -> Vec<f64> {
     let read = read(capacities, file, hints).unwrap_or_else(|error| panic!("{file:?}: {error}"));
-    read.value.into_iter().map(f64::from).collect()
+    read.value.into_iter().map(|server| server.capacity.as_f64()).collect()
 }
 
 #[track_caller]
@@ -70,12 +70,18 @@ fn what_surrounds_the_data_is_ignored() {
 }
 
 #[test]
-fn the_note_counts_every_line_that_is_not_data() {
+fn a_warning_counts_every_line_that_is_not_data() {
     let file = "Fleet\n# a\nname;Rate\n\na;1,5\n;\n\"b\nb\";2\n\u{feff}name;Rate\nc;3\n";
+    let read = read(capacities, file, &Hints::default()).unwrap();
     assert_eq!(
-        read(capacities, file, &Hints::default()).unwrap().note,
-        "f: 3 capacities from column \"Rate\", as requests a second with decimal commas; skipped \
-         1 title line, 1 repeated header, 1 comment, 2 blank lines, 1 line within a quoted cell"
+        read.note,
+        "f: 3 capacities from column \"Rate\", as requests a second with decimal commas"
+    );
+    assert_eq!(
+        read.warnings,
+        [
+            "f: skipped 1 title line, 1 repeated header, 1 comment, 2 blank lines, 1 line within a quoted cell"
+        ]
     );
 }
 
@@ -194,9 +200,69 @@ fn a_column_of_labels_is_never_taken_for_capacities() {
 fn a_header_or_a_hint_gives_the_time_that_requests_are_counted_over() {
     let per_second = |header, per| {
         let hints = Hints { per, ..Hints::default() };
-        read(capacities, format!("{header}\n7200\n"), &hints).unwrap().value[0].as_f64()
+        read(capacities, format!("{header}\n7200\n"), &hints).unwrap().value[0].capacity.as_f64()
     };
     let headers = ["capacity (req/min)", "max_rpm", "calls_per_hour", "min_capacity", "req/s"];
     assert_eq!(headers.map(|header| per_second(header, None)), [120.0, 120.0, 2.0, 7200.0, 7200.0]);
     assert_eq!(per_second("req/min", Some(max_cap::Duration::from_secs(10))), 720.0);
+}
+
+#[test]
+fn a_column_is_taken_only_if_its_header_agrees() {
+    assert_refused(
+        capacities,
+        &[
+            (
+                "host,weight,req/s\nx,1,20\ny,2,40\n",
+                "f:1: the capacities could be in any",
+                "--capacities-column",
+            ),
+            ("host,capacity (MB/s)\nx,10\ny,20\n", "f:1: the header of column", "--total-capacity"),
+            (
+                "host,zone,vCPUs\nx,east,2\ny,west,8\n",
+                "f:1: the header of column",
+                "--capacities-column",
+            ),
+            ("RAM (GiB)\n2\n8\n", "f:1: the header of column", "--capacities-column"),
+            ("x,pending\ny,20\nz,40\n", "f:1: the header of column", "If this line is data"),
+            ("x,tbc\ny,20\nz,40\n", "f:1: \"tbc\"", "not a number"),
+            ("host,rps\nx,10\ny,20\nWhole fleet,30\n", "f:4: \"Whole fleet\"", "sums up"),
+            ("host,rps\nx,10\ny,20\n,30\n", "f:4:", "sums up"),
+            (
+                "kind,instances,total rps\nx,2,10\n",
+                "f:1: column \"total rps\"",
+                "--replicas-column",
+            ),
+            ("kind,count,rps\nx,2.5,10\n", "f:2: \"2.5\"", "whole number"),
+        ],
+    );
+    assert_warns(
+        capacities,
+        &[
+            ("host,max_rps,bandwidth (Gbit/s),error count\nx,10,1,0\n", None),
+            ("host,rps\nall-purpose,10\ntotal-eclipse,25\ny,20\n", None),
+            ("host,weight\nx,10\n", Some("its header does not say so")),
+            ("host,rps\nx,10\ny,20\nz,30\n", Some("delete it if it is a total")),
+        ],
+    );
+    let weights = Hints { are_weights: true, ..Hints::default() };
+    assert_eq!(rates("host,cores\nx,2\ny,8\n", &weights), [2.0, 8.0]);
+    assert_eq!(rates("host,cores\nx,2\ny,8\n", &column("cores")), [2.0, 8.0]);
+}
+
+#[test]
+fn servers_keep_their_names_and_a_count_makes_several() {
+    let servers = |file, hints: &Hints| {
+        let all = read(capacities, file, hints).unwrap().value;
+        all.iter()
+            .map(|one| format!("{} {}", one.name.as_deref().unwrap_or("?"), one.capacity))
+            .collect::<Vec<_>>()
+    };
+    let none = Hints::default();
+    assert_eq!(servers("zone,hostname,rps\neast,007,5\nwest,,6\n", &none), ["007 5", "? 6"]);
+    assert_eq!(servers("east x 5\neast y 6\n", &none), ["x 5", "y 6"]);
+    assert_eq!(servers("{\"name\":\"a\\nb\",\"qps\":5}\n", &none), ["a b 5"]);
+    let counted = "size,qty,rps\ns,2,5\nm,0,6\nl,1,7\n";
+    assert_eq!(servers(counted, &none), ["s #1 5", "s #2 5", "l 7"]);
+    assert_eq!(servers(counted, &Hints { count_column: Some("none".into()), ..none }).len(), 3);
 }

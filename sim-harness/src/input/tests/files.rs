@@ -1,5 +1,7 @@
 use std::fs::File;
-use std::io;
+use std::io::{self, Write};
+
+use flate2::{Compression, write::GzEncoder};
 
 use super::read;
 use crate::input::error::Cause;
@@ -8,7 +10,9 @@ use crate::input::{Hints, MAX_FILE_BYTES, Read, decode, text};
 const TEXT: &str = "name = \"Zürich €\"\nrate = 5\n";
 
 fn decoded(bytes: impl AsRef<[u8]>) -> Result<String, String> {
-    let reader = |path: &_, _: &_| text(path).map(|value| Read { value, note: String::new() });
+    let reader = |path: &_, _: &_| {
+        text(path).map(|value| Read { value, note: String::new(), warnings: Vec::new() })
+    };
     read(reader, bytes, &Hints::default()).map(|read| read.value)
 }
 
@@ -38,7 +42,7 @@ fn what_is_not_text_is_named() {
     let cases: [(&[u8], &str); 6] = [
         (b"", "f: is empty"),
         (b"\xef\xbb\xbf \r\n", "f: is empty"),
-        (b"\x1f\x8b\x08\0", "f: is compressed with gzip; decompress it first"),
+        (b"\x1f\x8b\x08\0", "f: is gzip that is damaged or cut short"),
         (b"PK\x03\x04", "f: is a spreadsheet (xlsx, ods) or a zip archive; save it as CSV"),
         (b"\x7fELF\x02\x01\0\0\0\0", "f: is a binary file; only text can be read"),
         (b"\xff\xfe1\x002", "f: is not valid UTF-16LE, although it starts that way"),
@@ -65,11 +69,26 @@ fn a_file_over_the_limit_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("sparse");
     File::create(&path).unwrap().set_len(MAX_FILE_BYTES + 1).unwrap();
-    assert!(text(&path).unwrap_err().to_string().contains("larger than the limit of 1 GiB"));
+    assert!(text(&path).unwrap_err().to_string().contains("larger than the limit of 4 GiB"));
 }
 
 #[test]
 fn a_stream_is_read_up_to_the_limit_and_no_further() {
     assert_eq!(decode::read_at_most(&b"1234"[..], 4).unwrap(), b"1234");
     assert!(matches!(decode::read_at_most(io::repeat(b'1'), 4), Err(Cause::TooLarge)));
+}
+
+fn packed(text: &str) -> Vec<u8> {
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+    encoder.write_all(text.as_bytes()).unwrap();
+    encoder.finish().unwrap()
+}
+
+#[test]
+fn gzip_is_read_whole_or_not_at_all() {
+    let joined = [packed("a\r\n"), packed("b\n")].concat();
+    assert_eq!(decoded(&joined).unwrap(), "a\nb\n");
+    assert!(decoded(&joined[..joined.len() - 4]).unwrap_err().contains("cut short"));
+    assert_eq!(decode::unpack(&joined, 5).unwrap().len(), 5);
+    assert!(matches!(decode::unpack(&joined, 4), Err(Cause::UnpacksTooLarge)));
 }

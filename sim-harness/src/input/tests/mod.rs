@@ -4,11 +4,13 @@ mod arrivals;
 mod capacities;
 mod files;
 mod latencies;
+mod logs;
+mod series;
 
 use std::fs;
 use std::path::Path;
 
-use super::{Hints, InputError, Read};
+use super::{Hints, InputError, Log, Read};
 
 type Reader<T> = fn(&Path, &Hints) -> Result<Read<T>, InputError>;
 
@@ -19,7 +21,11 @@ fn read<T>(reader: Reader<T>, bytes: impl AsRef<[u8]>, hints: &Hints) -> Result<
     fs::write(&path, bytes).unwrap();
     let shorten = |text: String| text.replace(path.to_str().unwrap(), "f");
     match reader(&path, hints) {
-        Ok(Read { value, note }) => Ok(Read { value, note: shorten(note) }),
+        Ok(Read { value, note, warnings }) => Ok(Read {
+            value,
+            note: shorten(note),
+            warnings: warnings.into_iter().map(shorten).collect(),
+        }),
         Err(error) => Err(shorten(error.to_string())),
     }
 }
@@ -31,6 +37,23 @@ fn assert_refused<T>(reader: Reader<T>, cases: &[(&str, &str, &str)]) {
         let Err(message) = read(reader, file, &Hints::default()) else { panic!("read {file:?}") };
         assert!(message.starts_with(start) && message.contains(later), "{file:?}: {message}");
     }
+}
+
+/// Asserts of each file that it is read with one warning, which holds the text, or with none.
+#[track_caller]
+fn assert_warns<T>(reader: Reader<T>, cases: &[(&str, Option<&str>)]) {
+    for (file, expected) in cases {
+        let warnings = read(reader, file, &Hints::default())
+            .unwrap_or_else(|error| panic!("{file:?}: {error}"))
+            .warnings;
+        let is_as_expected = warnings.len() == expected.iter().count()
+            && expected.is_none_or(|text| warnings[0].contains(text));
+        assert!(is_as_expected, "{file:?}: {warnings:?}");
+    }
+}
+
+fn one_log(path: &Path, hints: &Hints) -> Result<Read<Log>, InputError> {
+    super::arrivals(&[path.into()], hints)
 }
 
 fn column(name: &str) -> Hints {
