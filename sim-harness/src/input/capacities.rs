@@ -20,14 +20,19 @@ const REQUEST_WORDS: &[&str] = &["request", "requests", "req", "reqs", "calls", 
 /// Words for a size that may or may not be a request rate. The first two rival a true capacity.
 const VAGUE_WORDS: &[&str] =
     &["weight", "bandwidth", "value", "limit", "max", "maximum", "load", "requests"];
+/// Words for what a server carries now, which is not what it could.
+const MEASURED_WORDS: &[&str] = &["current", "actual", "observed", "used", "usage"];
 #[rustfmt::skip]
 const OTHER_UNITS: &[&str] = &[
     "bit", "bits", "bps", "kbit", "kbps", "mbit", "mbps", "gbit", "gbps", "byte", "bytes", "kb", "kib", "mb", "mib",
     "gb", "gib", "tb", "tib", "core", "cores", "cpu", "cpus", "vcpu", "vcpus", "mhz", "ghz", "ram", "memory", "disk",
     "storage", "connections", "conns", "threads", "workers", "percent", "ms", "watts",
 ];
+#[rustfmt::skip]
 const COUNT_WORDS: &[&str] =
-    &["count", "qty", "quantity", "replicas", "instances", "servers", "machines", "nodes", "hosts"];
+    &["count", "qty", "quantity", "replicas", "instances", "servers", "machines", "nodes", "hosts", "pods"];
+/// Words that leave a count one of replicas. Any other may not, as in `restart count`.
+const PLAIN_WORDS: &[&str] = &["number", "num", "n", "no", "of", "pod", "desired", "total"];
 const NAME_WORDS: &[&str] =
     &["name", "hostname", "host", "server", "replica", "node", "machine", "instance", "backend"];
 const SUMMARY_WORDS: &[&str] =
@@ -43,9 +48,10 @@ pub(crate) struct Server {
 }
 
 fn is_rate(header: &Header) -> bool {
-    header.is(&["cap", "rate"])
+    let is_of_requests = header.is(&["cap", "rate"])
         || header.has(CAPACITY_WORDS)
-        || (header.has(REQUEST_WORDS) && header.per().is_some())
+        || (header.has(REQUEST_WORDS) && header.per().is_some());
+    is_of_requests && !header.has(MEASURED_WORDS)
 }
 
 fn is_candidate(header: &Header) -> bool {
@@ -67,7 +73,10 @@ pub(super) fn parse(text: &str, hints: &Hints) -> Result<Read<Vec<Server>>, Faul
     let notation = column.notation(hints)?;
     let per = hints.per.or(column.header().per()).unwrap_or(Duration::from_secs(1));
     let names = name_column(column);
+    let units = unit_column(&table, hints);
+    let mut periods = units.map(read_periods).transpose()?.unwrap_or_default().into_iter();
     let (rows, skipped) = column.read(|cell, row| {
+        let per = periods.next().unwrap_or(per);
         let name = names
             .map(|names| row.cell(names.index).split_whitespace().collect::<Vec<_>>().join(" "));
         Ok((row.line, Server { capacity: rate(notation.parse(cell)?, per)?, name }))
@@ -84,10 +93,19 @@ pub(super) fn parse(text: &str, hints: &Hints) -> Result<Read<Vec<Server>>, Faul
              `{} {NONE}` makes each row one",
             COUNTS.flag
         ));
+    } else if let Some(numbers) =
+        Column::all(&table).find(|other| other.header().is(&["number", "num", "n"]))
+        && hints.count_column.is_none()
+    {
+        warnings.push(format!(
+            "column {numbers} is ignored; if it counts replicas, choose it with `{}`",
+            COUNTS.flag
+        ));
     }
-    let unit = match per.as_secs_f64() {
-        1.0 => "a second".into(),
-        secs => format!("in {secs} s"),
+    let unit = match (units, per.as_secs_f64()) {
+        (Some(units), _) => format!("in the units of column {units}"),
+        (None, 1.0) => "a second".into(),
+        (None, secs) => format!("in {secs} s"),
     };
     let count = counted(servers.len(), "capacity", "capacities");
     Ok(Read {
@@ -139,6 +157,20 @@ fn choose<'a>(
     Ok(column)
 }
 
+/// A column that gives each row's unit, unless a flag has settled that.
+fn unit_column<'a>(table: &'a Table, hints: &Hints) -> Option<Column<'a>> {
+    let is_units = |column: &Column| {
+        let has_rate = || column.sample().any(|cell| Header::new(cell).per().is_some());
+        column.header().is(&["unit", "units"]) && has_rate()
+    };
+    Column::all(table).find(is_units).filter(|_| hints.per.is_none())
+}
+
+fn read_periods(units: Column) -> Result<Vec<Duration>, Fault> {
+    let period = |unit: Header| unit.per().filter(|_| !unit.has(OTHER_UNITS));
+    Ok(units.read(|cell, _| period(Header::new(&cell.to_lowercase())).ok_or(Flaw::NotARateUnit))?.0)
+}
+
 /// A column whose header says so, or else the first of text in which no cell repeats.
 fn name_column(capacities: Column) -> Option<Column> {
     let others = || Column::all(capacities.table).filter(|column| column.index != capacities.index);
@@ -167,13 +199,15 @@ fn count_column<'a>(capacities: Column<'a>, hints: &Hints) -> Result<Option<Colu
         Some(wanted) => return COUNTS.look_up(table, wanted).map(Some),
         None => COUNTS.at_most_one(table, |column| {
             let header = column.header();
-            let is_of_others = header.has(REQUEST_WORDS)
-                || header.has(&["error", "errors"])
-                || other_unit(column).is_some();
+            let is_known = |word: &String| {
+                [COUNT_WORDS, NAME_WORDS, PLAIN_WORDS]
+                    .iter()
+                    .any(|all| all.contains(&word.as_str()))
+            };
             column.index != capacities.index
                 && column.holds(Kind::Number)
                 && header.has(COUNT_WORDS)
-                && !is_of_others
+                && header.words().iter().all(is_known)
         })?,
     };
     match found {
@@ -207,6 +241,14 @@ fn multiply(rows: Vec<Server>, counts: Column, hints: &Hints) -> Result<Vec<Serv
 
 /// A row whose capacity is the sum of the others' may be a total. Its name decides.
 fn check_for_total(rows: &[(usize, Server)]) -> Result<Option<String>, Fault> {
+    // A host's name has no spaces, so `EU total` is none, wherever it stands.
+    for (line, Server { name, .. }) in rows {
+        let name = name.as_deref().unwrap_or_default();
+        let is_total = |word: &str| Header::new(word).is(&["total", "totals", "subtotal"]);
+        if name.split(' ').any(is_total) {
+            return Err(Cause::Summary(Excerpt::of(name)).at(*line));
+        }
+    }
     let sum: u64 = rows.iter().map(|(_, server)| server.capacity.as_thousandths()).sum();
     let is_sum = |(_, server): &&(usize, Server)| {
         sum > 0 && (2 * server.capacity.as_thousandths()).abs_diff(sum) <= sum / 1_000

@@ -145,10 +145,19 @@ pub(super) enum Cause {
     )]
     UnevenSteps(String),
     #[error(
-        "column {0} never falls, so it may be a running total; give the requests of each interval, or choose it with \
-         `--count-column` if it does"
+        "column {0} keeps rising, so it may be a running total or a serial number. Give the requests of each interval, \
+         choose it with `--count-column` if it holds them, or pass `--count-column none` if each row is one request"
     )]
     RunningTotal(String),
+    #[error(
+        "rows with the same labels share a time, so they may be single requests; pass `--count-column none` if they \
+         are, or `--count-column {0}` to add up that column"
+    )]
+    MaybeRequests(String),
+    #[error(
+        "the rates in column {0} are of several sources, each at times of its own; export their sum, or all at the same times"
+    )]
+    Staggered(String),
     #[error("{0}")]
     OtherFile(&'static str),
     #[error("counts no request at all")]
@@ -187,6 +196,8 @@ pub(super) enum Flaw {
     NotANumber,
     #[error("is not a whole number")]
     NotWhole,
+    #[error("is no unit of requests in a time, such as req/s; say which with `--capacities-per`")]
+    NotARateUnit,
     #[error("is {0}")]
     Range(NumberError),
     #[error(

@@ -11,7 +11,7 @@ mod timeline;
 pub(crate) use batch::{Job, Run, run_all};
 pub(crate) use estimate::with_progress;
 pub(crate) use peaks::Demand;
-pub(crate) use recorder::{Recorder, Tally};
+pub(crate) use recorder::{Recorder, Tally, excess_window};
 pub use results::{ReplicaResults, ResponseTime, Results};
 pub(crate) use results::{VERSION, from_json, to_json};
 pub(crate) use share::share;

@@ -51,6 +51,18 @@ impl Demand {
 struct Amounts {
     excess: u64,
     demand: u64,
+    /// What reached a replica. It lags the demand where requests wait for contracts.
+    arrived: u64,
+}
+
+impl Amounts {
+    fn combined(self, other: Self, with: fn(u64, u64) -> u64) -> Self {
+        Self {
+            excess: with(self.excess, other.excess),
+            demand: with(self.demand, other.demand),
+            arrived: with(self.arrived, other.arrived),
+        }
+    }
 }
 
 /// It looks only at the seconds in which something came, so a long silence costs nothing.
@@ -78,10 +90,18 @@ impl Peaks {
         self.open.map(|(second, _)| second)
     }
 
+    pub(super) fn add_request(&mut self, second: u64, demand: u64) {
+        self.add(second, Amounts { demand, ..Amounts::default() });
+    }
+
+    pub(super) fn add_arrival(&mut self, second: u64, arrived: u64, excess: u64) {
+        self.add(second, Amounts { arrived, excess, demand: 0 });
+    }
+
     /// Any earlier second must have been closed.
-    pub(super) fn add(&mut self, second: u64, demand: u64, excess: u64) {
+    fn add(&mut self, second: u64, new: Amounts) {
         let (_, amounts) = self.open.get_or_insert((second, Amounts::default()));
-        (amounts.demand, amounts.excess) = (amounts.demand + demand, amounts.excess + excess);
+        *amounts = amounts.combined(new, u64::saturating_add);
     }
 
     /// Returns whether the minute that ends with this second is the worst so far.
@@ -89,15 +109,11 @@ impl Peaks {
         let Some((second, new)) = self.open.take() else { return false };
         let start = (second + 1).saturating_sub(MINUTE).max(self.first);
         while let Some(&(_, old)) = self.window.front().filter(|&&(at, _)| at < start) {
-            self.sum = Amounts {
-                excess: self.sum.excess - old.excess,
-                demand: self.sum.demand - old.demand,
-            };
+            self.sum = self.sum.combined(old, u64::saturating_sub);
             self.window.pop_front();
         }
         self.window.push_back((second, new));
-        self.sum =
-            Amounts { excess: self.sum.excess + new.excess, demand: self.sum.demand + new.demand };
+        self.sum = self.sum.combined(new, u64::saturating_add);
         self.most_in_second = self.most_in_second.max(new.demand);
         self.most_in_minute = self.most_in_minute.max(self.sum.demand);
 
@@ -110,18 +126,20 @@ impl Peaks {
         is_worst
     }
 
+    /// The demand in the busiest minute of a run that lasted for `span`.
+    pub(crate) fn peak_minute(&self, span: Duration) -> f64 {
+        rate_in_minute(self.most_in_minute, span)
+    }
+
     pub(super) fn demand(&self, setup: &Setup, requests: u64) -> Demand {
         let span = setup.duration - setup.settle;
-        // A run may be shorter than a minute.
-        let over_minute =
-            |amount: u64| amount as f64 / 1e3 / span.as_secs_f64().clamp(1.0, MINUTE as f64);
         let (start, time_at) =
             (Duration::from_secs(self.worst_start), |at| setup.arrivals.time_at(at));
         Demand {
             span,
             from: setup.arrivals.log().map(|_| time_at(setup.settle)),
             mean: requests as f64 / span.as_secs_f64(),
-            peak_minute: over_minute(self.most_in_minute),
+            peak_minute: self.peak_minute(span),
             peak_second: self.most_in_second as f64 / 1e3,
             total_capacity: setup.capacities[..setup.serving]
                 .iter()
@@ -131,9 +149,14 @@ impl Peaks {
                 start,
                 time: time_at(start),
                 worst_second: time_at(Duration::from_secs(self.worst_second)),
-                demand: over_minute(self.worst.demand),
-                excess_share: share(self.worst.excess as f64, self.worst.demand as f64).min(1.0),
+                demand: rate_in_minute(self.worst.demand.max(self.worst.arrived), span),
+                excess_share: share(self.worst.excess as f64, self.worst.arrived as f64),
             },
         }
     }
+}
+
+/// A run may be shorter than a minute.
+fn rate_in_minute(thousandths: u64, span: Duration) -> f64 {
+    thousandths as f64 / 1e3 / span.as_secs_f64().clamp(1.0, MINUTE as f64)
 }

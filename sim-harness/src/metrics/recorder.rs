@@ -11,6 +11,15 @@ use crate::scenario::values::Factor;
 
 const MICROS: u64 = 1_000_000;
 
+/// The time over which excess is counted: a second, or at a slower replica the whole seconds that
+/// one request takes.
+pub(crate) fn excess_window(capacity: Rate) -> Duration {
+    Duration::from_secs(match capacity.as_thousandths() {
+        slow @ 1..1_000 => 1_000_u64.div_ceil(slow),
+        _ => 1,
+    })
+}
+
 /// What has happened at one replica.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Tally {
@@ -29,6 +38,8 @@ pub(crate) struct Tally {
     second: u64,
     current: u64,
     previous: u64,
+    /// The work in the current window, over which excess is counted.
+    in_window: u64,
 }
 
 impl Tally {
@@ -43,17 +54,21 @@ impl Tally {
     /// Returns how much of the work is beyond capacity.
     fn arrive(&mut self, work: u64, at: Duration) -> u64 {
         let (second, into_second) = (at.as_micros() / MICROS, at.as_micros() % MICROS);
+        let capacity = self.capacity.unwrap_or_default().as_thousandths();
+        let window = excess_window(Rate::from_thousandths(capacity)).as_micros() / MICROS;
         if second != self.second {
+            if second / window != self.second / window {
+                self.in_window = 0;
+            }
             self.previous = if second == self.second + 1 { self.current } else { 0 };
             (self.second, self.current) = (second, 0);
         }
-        let capacity = self.capacity.unwrap_or_default().as_thousandths();
         let earlier = u128::from(self.previous + self.current) * u128::from(MICROS);
         let allowed = u128::from(capacity) * u128::from(MICROS + into_second);
         self.overloaded += u64::from(earlier > allowed);
-        self.current += work;
+        (self.current, self.in_window) = (self.current + work, self.in_window + work);
         (self.requests, self.work) = (self.requests + 1, self.work + work);
-        let excess = self.current.saturating_sub(capacity).min(work);
+        let excess = self.in_window.saturating_sub(capacity * window).min(work);
         self.excess += excess;
         excess
     }
@@ -116,13 +131,13 @@ impl Observer for Recorder<'_> {
 
     fn request(&mut self, size: Factor, at: Duration) {
         let second = self.pass(at);
-        self.peaks.add(second, thousandths(size), 0);
+        self.peaks.add_request(second, thousandths(size));
     }
 
     fn arrival(&mut self, replica: ReplicaId, size: Factor, at: Duration) {
         let second = self.pass(at);
         let excess = self.tallies[replica.index()].arrive(thousandths(size), at);
-        self.peaks.add(second, 0, excess);
+        self.peaks.add_arrival(second, thousandths(size), excess);
     }
 
     fn update(&mut self, replica: ReplicaId) {
@@ -132,13 +147,14 @@ impl Observer for Recorder<'_> {
     fn settle(&mut self, at: Duration) {
         self.peaks = Peaks::from_second(self.pass(at));
         for tally in &mut self.tallies {
-            let Tally { capacity, second, current, previous, .. } = *tally;
+            let Tally { capacity, second, current, previous, in_window, .. } = *tally;
             *tally = Tally {
                 capacity,
                 capacity_since: at,
                 second,
                 current,
                 previous,
+                in_window,
                 ..Tally::default()
             };
         }
@@ -173,6 +189,12 @@ mod tests {
     #[test]
     fn excess_is_what_each_whole_second_has_beyond_capacity() {
         assert_eq!(tally(2.0, &[100, 200, 900, 1_000, 1_001]).excess, 1_000);
-        assert_eq!(tally(0.6, &[100, 200, 5_000]).excess, 1_400 + 400);
+    }
+
+    #[test]
+    fn a_slow_replica_is_given_the_time_that_one_request_takes() {
+        assert_eq!(tally(0.2, &[100, 5_000, 60_000]).excess, 0);
+        assert_eq!(tally(0.2, &[100, 4_900]).excess, 1_000);
+        assert_eq!(tally(0.6, &[100, 1_200, 5_000]).excess, 800);
     }
 }

@@ -4,6 +4,8 @@ use max_cap::Rate;
 use statrs::function::erf::erfc;
 use statrs::function::gamma::gamma_lr;
 
+use crate::metrics::excess_window;
+
 /// Beyond this mean the exact tail is slow, and the normal one is as good.
 const LARGE_MEAN: f64 = 10_000.0;
 
@@ -12,12 +14,18 @@ const LARGE_MEAN: f64 = 10_000.0;
 pub(super) struct Stream {
     mean: f64,
     capacity: f64,
+    /// In seconds.
+    window: f64,
 }
 
 impl Stream {
     /// The stream that is `share` of `demand`.
     pub(super) fn new(demand: Rate, share: f64, capacity: Rate) -> Self {
-        Self { mean: demand.as_f64() * share, capacity: capacity.as_f64() }
+        Self {
+            mean: demand.as_f64() * share,
+            capacity: capacity.as_f64(),
+            window: excess_window(capacity).as_secs_f64(),
+        }
     }
 
     /// An arrival falls anywhere in its second, so the window behind it is from one to two
@@ -30,15 +38,15 @@ impl Stream {
         chances.sum::<f64>() / f64::from(STEPS)
     }
 
-    /// The mean of a second's arrivals beyond capacity, over the mean of them all.
+    /// The mean of a window's arrivals beyond capacity, over the mean of them all.
     pub(super) fn excess_share(self) -> f64 {
         if self.mean == 0.0 {
             return 0.0;
         }
-        let whole = self.capacity.floor();
-        let excess = self.mean * at_least(whole, self.mean)
-            - self.capacity * at_least(whole + 1.0, self.mean);
-        (excess / self.mean).max(0.0)
+        let (mean, capacity) = (self.mean * self.window, self.capacity * self.window);
+        let whole = capacity.floor();
+        let excess = mean * at_least(whole, mean) - capacity * at_least(whole + 1.0, mean);
+        (excess / mean).max(0.0)
     }
 }
 
@@ -69,7 +77,8 @@ mod tests {
     fn excess_agrees_with_the_sum_by_hand() {
         let none = (-1.0f64).exp();
         assert!((stream(1, 1.0).excess_share() - none).abs() < 1e-12);
-        assert!((stream(1, 0.5).excess_share() - (1.0 - 0.5 * (1.0 - none))).abs() < 1e-12);
+        // This one has room for one request in a window of two seconds.
+        assert!((stream(1, 0.5).excess_share() - (1.0 - 0.5 * (1.0 - none * none))).abs() < 1e-12);
     }
 
     #[test]

@@ -29,6 +29,8 @@ pub(super) struct Replay {
     pub(super) excess_share: f64,
     /// The least total capacity, in the same proportions, whose excess share is within the target.
     pub(super) needed_capacity: Option<f64>,
+    /// The demand in the busiest minute.
+    pub(super) peak_minute: f64,
     pub(super) replicas: Vec<ReplicaForecast>,
 }
 
@@ -74,8 +76,10 @@ impl Replayer<'_> {
             recorder.capacity(replica, Some(capacity), Duration::ZERO);
         }
         // The passes follow one another, with a gap that no measure looks back across.
-        let (passes, period) =
-            (Self::passes(setup), Duration::from_secs(setup.duration.as_millis() / 1_000 + 3));
+        let (passes, period) = (
+            Self::passes(setup),
+            Duration::from_secs(setup.duration.as_millis() / 1_000) + MINUTE + MINUTE,
+        );
         for pass in 0..passes {
             let (mut minute, mut work) = (0, 0.0);
             split.expect(Rate::ZERO);
@@ -90,6 +94,7 @@ impl Replayer<'_> {
                 }
                 let size = setup.serving_rules.size_of(cost);
                 work += size.0;
+                recorder.request(size, period.saturating_mul(pass) + at);
                 if let Some(replica) = split.pick(&mut picks) {
                     recorder.arrival(ReplicaId(replica), size, period.saturating_mul(pass) + at);
                 }
@@ -97,7 +102,7 @@ impl Replayer<'_> {
             self.bar.inc(setup.expected_requests() as u64);
         }
 
-        let (tallies, _) = recorder.finish(period.saturating_mul(passes));
+        let (tallies, peaks) = recorder.finish(period.saturating_mul(passes));
         let seconds = passes as f64 * setup.duration.as_secs_f64();
         let replicas = tallies.iter().zip(capacities).map(|(tally, &capacity)| ReplicaForecast {
             name: None,
@@ -111,6 +116,7 @@ impl Replayer<'_> {
             overloaded_share: share(sum(|tally| tally.overloaded), sum(|tally| tally.requests)),
             excess_share: share(sum(|tally| tally.excess), sum(|tally| tally.work)),
             needed_capacity: None,
+            peak_minute: peaks.peak_minute(setup.duration),
             replicas: replicas.collect(),
         }
     }

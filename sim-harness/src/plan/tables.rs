@@ -26,14 +26,22 @@ impl Plan {
         );
         let Some(log) = &self.log else { return format!("{load} {}", self.assumes) };
         let needs = self.policies.iter().filter_map(|forecast| {
-            Some((forecast.replay.as_ref()?.needed_capacity?, forecast.policy))
+            let replay = forecast.replay.as_ref()?;
+            Some((replay.needed_capacity?, replay.peak_minute, forecast.policy))
         });
         let answer = match needs.min_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some((needed, policy)) => format!(
-                "it needs a total capacity of {} under {policy}, which is {} times what there is. So the capacity is {}enough",
+            Some((needed, peak, policy)) => format!(
+                "it needs a total capacity of {} under {policy}, which is {} times what there is. So the capacity is {}enough{}",
                 figure(needed),
                 figure(needed / capacity),
                 if needed <= capacity { "" } else { "not " },
+                match peak > needed {
+                    true => format!(
+                        ". The busiest minute has {} a second: with less than that, requests queue then, and may time out",
+                        figure(peak)
+                    ),
+                    false => String::new(),
+                },
             ),
             None => "even a million times the capacity is not enough".into(),
         };

@@ -57,8 +57,8 @@ fn the_highest_demand_has_the_chosen_excess() {
         let there = desk.json(&format!("plan --demand {highest}"));
         assert!((0.019_99..=0.02).contains(&number(&there["policies"][policy]["excess_share"])));
     }
-    let hopeless = desk.json("plan --capacities 0.5,0.5");
-    assert_eq!(hopeless["policies"][0]["highest_demand"], Value::Null, "one request is too many");
+    let slow = desk.json("plan --capacities 0.5,0.5");
+    assert_eq!(number(&slow["policies"][0]["highest_demand"]), 0.02, "a slow replica carries some");
 }
 
 #[test]

@@ -7,6 +7,8 @@ pub(super) struct Grid {
     pub step: u64,
     /// How many different times there are.
     pub points: usize,
+    /// Whether nine in ten of them have as many rows as the one before.
+    pub is_even: bool,
 }
 
 impl Grid {
@@ -15,6 +17,8 @@ impl Grid {
     pub(super) fn of(times: &[u64]) -> Option<Self> {
         let mut distinct = times.to_vec();
         distinct.sort_unstable();
+        let rows: Vec<_> = distinct.chunk_by(u64::eq).map(<[_]>::len).collect();
+        let is_even = 10 * rows.windows(2).filter(|pair| pair[0] != pair[1]).count() <= rows.len();
         distinct.dedup();
         let mut gaps: Vec<_> = distinct.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let middle = gaps.len().checked_sub(1)? / 2;
@@ -23,8 +27,11 @@ impl Grid {
             |gap: u64| gap.abs_diff(((gap + step / 2) / step).max(1) * step) <= step / 50;
         let whole = gaps.iter().filter(|&&gap| is_whole(gap)).count();
         let single = gaps.iter().filter(|gap| gap.abs_diff(step) <= step / 50).count();
-        (10 * whole >= 9 * gaps.len() && 2 * single >= gaps.len())
-            .then_some(Self { step, points: distinct.len() })
+        (10 * whole >= 9 * gaps.len() && 2 * single >= gaps.len()).then_some(Self {
+            step,
+            points: distinct.len(),
+            is_even,
+        })
     }
 
     /// Whether it shows a clock too coarse for these `rows`: many steps, with several rows in each.

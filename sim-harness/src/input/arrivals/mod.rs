@@ -4,6 +4,7 @@ mod clock;
 mod grid;
 mod log;
 mod series;
+mod streams;
 mod times;
 
 use std::collections::BTreeMap;
@@ -33,8 +34,23 @@ pub(super) struct Rows {
     numbers: BTreeMap<String, u32>,
     /// The clock, and the interval that a row stands for. All files must agree on them.
     form: Option<(Clock, Option<Duration>)>,
-    /// Each file's count of rows and sum of times, by which a second copy of it is known.
-    seen: Vec<(usize, u64)>,
+    seen: Vec<Outline>,
+}
+
+/// Enough of a file to know a second copy of it, or a file that covers the same time.
+#[derive(PartialEq)]
+struct Outline {
+    first: Option<u64>,
+    last: Option<u64>,
+    checksum: u64,
+}
+
+impl Outline {
+    fn of(micros: &[u64], requests: &[f64]) -> Self {
+        let numbers = micros.iter().copied().chain(requests.iter().map(|count| count.to_bits()));
+        let (first, last) = (micros.iter().copied().min(), micros.iter().copied().max());
+        Self { first, last, checksum: numbers.fold(0, u64::wrapping_add) }
+    }
 }
 
 impl Rows {
@@ -47,11 +63,13 @@ impl Rows {
         let Read { value: times, mut note, mut warnings } = times::read(&table, hints)?;
         let series = series::read(times.column, &times.micros, hints)?;
         note = format!("{} from {note}", counted(times.micros.len(), "time", "times"));
-        self.check_fits(
-            times.clock,
-            series.as_ref().map(|series| series.value.step),
-            &times.micros,
-        )?;
+        let requests = series.as_ref().map_or(&[][..], |series| &series.value.requests);
+        let outline = Outline::of(&times.micros, requests);
+        let overlaps = |other: &Outline| other.first <= outline.last && outline.first <= other.last;
+        if series.is_some() && self.seen.iter().any(overlaps) {
+            warnings.push("it has intervals in common with an earlier file, and both count".into());
+        }
+        self.check_fits(times.clock, series.as_ref().map(|series| series.value.step), outline)?;
 
         if let Some(series) = series {
             if hints.key_column.is_some() || hints.cost_column.is_some() {
@@ -86,10 +104,9 @@ impl Rows {
         &mut self,
         clock: Clock,
         step: Option<Duration>,
-        micros: &[u64],
+        outline: Outline,
     ) -> Result<(), Cause> {
         let &mut (first_clock, first_step) = self.form.get_or_insert((clock, step));
-        let print = (micros.len(), micros.iter().fold(0, |sum: u64, &time| sum.wrapping_add(time)));
         let is_same_step = match (step, first_step) {
             (Some(one), Some(other)) => {
                 one.as_micros().abs_diff(other.as_micros()) <= other.as_micros() / 50
@@ -102,12 +119,12 @@ impl Rows {
             ))
         } else if !is_same_step {
             Err(Cause::OtherFile("does not count over the same interval as the first file"))
-        } else if step.is_none() && self.seen.contains(&print) {
+        } else if self.seen.contains(&outline) {
             Err(Cause::OtherFile(
                 "has the same times as an earlier file, so its requests would count twice",
             ))
         } else {
-            self.seen.push(print);
+            self.seen.push(outline);
             Ok(())
         }
     }

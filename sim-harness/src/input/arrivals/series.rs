@@ -3,6 +3,7 @@
 use max_cap::{Duration, NumberError};
 
 use super::grid::Grid;
+use super::streams::Streams;
 use crate::input::column::{Column, NONE, Subject};
 use crate::input::error::{Cause, Fault, Flaw};
 use crate::input::header::Header;
@@ -13,6 +14,12 @@ const RATES: Subject = Subject { noun: "rates of requests", flag: "--rate-column
 
 const COUNT_WORDS: &[&str] = &["requests", "reqs", "hits", "calls", "queries", "count"];
 const RATE_WORDS: &[&str] = &["rps", "qps", "tps", "rpm", "qpm"];
+/// Words that leave a count or a rate one of requests. Any other may not, as in `db_queries`.
+#[rustfmt::skip]
+const PLAIN_WORDS: &[&str] = &[
+    "request", "req", "per", "rate", "total", "sum", "all", "n", "no", "num", "number", "of", "avg", "average", "mean",
+    "http", "https", "api", "web", "incoming", "cumulative", "counter", "value",
+];
 /// Words for what a single request has, or for a count of something else.
 #[rustfmt::skip]
 const OTHER_WORDS: &[&str] = &[
@@ -38,8 +45,11 @@ enum Meaning {
 
 fn meaning(header: &Header) -> Option<Meaning> {
     let is_of_requests = header.has(COUNT_WORDS) || header.has(&["request", "req"]);
+    let is_known = |word: &str| {
+        [COUNT_WORDS, RATE_WORDS, PLAIN_WORDS].iter().any(|words| words.contains(&word))
+    };
     match header.per() {
-        _ if header.has(OTHER_WORDS) => None,
+        _ if !header.words_but_period().all(is_known) => None,
         Some(per) if is_of_requests || header.has(RATE_WORDS) => Some(Meaning::Rate(per)),
         // Such a rate is over a time that nothing states.
         None if header.has(COUNT_WORDS) && !header.has(&["rate"]) => Some(Meaning::Count),
@@ -73,11 +83,20 @@ pub(super) fn read(
     })?;
 
     let is_chosen = hints.count_column.is_some() || hints.rate_column.is_some();
-    let enough = if column.header().has(&["total", "cumulative", "counter"]) { 3 } else { 10 };
-    let only_grows =
-        requests.len() >= enough && requests.is_sorted() && requests.first() < requests.last();
-    if only_grows && matches!(meaning, Meaning::Count) && !is_chosen {
-        return Err(table.blame(Cause::RunningTotal(column.to_string())));
+    let streams = Streams::new(column, micros, &requests)?;
+    streams.check_for_total().map_err(|cause| table.blame(cause))?;
+    let is_total = column.header().has(&["total", "cumulative", "counter"]);
+    let doubt: Option<fn(String) -> Cause> = match meaning {
+        Meaning::Rate(_) if streams.is_staggered(step) => Some(Cause::Staggered),
+        _ if is_chosen => None,
+        _ if streams.repeats_a_time() => Some(Cause::MaybeRequests),
+        Meaning::Count if streams.is_running_total(if is_total { 2 } else { 9 }) => {
+            Some(Cause::RunningTotal)
+        }
+        _ => None,
+    };
+    if let Some(cause) = doubt {
+        return Err(table.blame(cause(column.to_string())));
     }
     let note = format!("column {column} as {what} the {} s from each time", step.as_secs_f64());
     let warnings = (!is_chosen).then(|| {
@@ -127,12 +146,11 @@ fn choose<'a>(
         return Ok(meaning(&column.header()).map(|meaning| (column, meaning)));
     }
     // No header says so, but real requests do not come one at each tick of a slow clock.
+    let may_count = |header: Header| header.has(COUNT_WORDS) || !header.has(OTHER_WORDS);
     let unexplained =
-        Column::all(table).find(|&column| is_other(column) && !column.header().has(OTHER_WORDS));
+        Column::all(table).find(|&column| is_other(column) && may_count(column.header()));
     let is_ticking = |grid: &Grid| {
-        grid.step >= 1_000_000
-            && grid.points >= 3
-            && (grid.points == micros.len() || grid.step >= 60_000_000)
+        grid.step >= 1_000_000 && grid.points >= 3 && (grid.is_even || grid.step >= 10_000_000)
     };
     match unexplained.and_then(|column| Some((column, Grid::of(micros).filter(is_ticking)?))) {
         Some((column, grid)) => Err(table.blame(Cause::MaybeSeries {

@@ -266,3 +266,37 @@ fn servers_keep_their_names_and_a_count_makes_several() {
     assert_eq!(servers(counted, &none), ["s #1 5", "s #2 5", "l 7"]);
     assert_eq!(servers(counted, &Hints { count_column: Some("none".into()), ..none }).len(), 3);
 }
+
+#[test]
+fn a_period_or_a_multiple_in_the_header_or_in_a_column_of_units_is_converted() {
+    for file in [
+        "name,hourly capacity\na,36000\n",
+        "name,capacity_rph\na,36000\n",
+        "name,Daily capacity\na,864000\n",
+        "name,capacity per 5 min\na,3000\n",
+        "name,capacity (requests/month)\na,25920000\n",
+        "name,capacity (k rps)\na,0.01\n",
+        "name,capacity,unit\na,600,req/min\n",
+    ] {
+        assert_eq!(rates(file, &Hints::default()), [10.0], "{file:?}");
+    }
+}
+
+#[test]
+fn only_a_count_of_replicas_multiplies_a_row() {
+    assert_eq!(rates("name,rps,restart count\na,1,0\nb,2,4\n", &Hints::default()), [1.0, 2.0]);
+    assert_eq!(rates("name,pods,rps per pod\na,2,1\nb,1,2\n", &Hints::default()), [1.0, 1.0, 2.0]);
+    assert_warns(capacities, &[("type,number,rps\nsmall,4,10\nbig,2,50\n", Some("is ignored"))]);
+}
+
+#[test]
+fn a_subtotal_a_measured_load_or_a_stray_unit_is_no_capacity() {
+    assert_refused(
+        capacities,
+        &[
+            ("name,rps\na,10\nb,20\nEU total,30\nc,10\n", "f:4: \"EU total\"", "sums up"),
+            ("name,current rps,max req\na,3,10\nb,5,20\n", "f:1: the capacities could be", ""),
+            ("name,capacity,unit\na,6,req/s\nb,20,Mbit/s\n", "f:3: \"Mbit/s\"", "--capacities-per"),
+        ],
+    );
+}

@@ -16,11 +16,26 @@ fn export(header: &str, values: [&str; 3]) -> String {
     format!("time,{header}\n{}", rows.collect::<String>())
 }
 
+/// Twenty samples from each of three hosts. `sample` gives how late one is, and its value.
+fn hosts(header: &str, step: u32, sample: fn(u32, u32) -> (u32, u32)) -> String {
+    let rows = (0..20).flat_map(|n| (0..3).map(move |host| (n, host, sample(n, host))));
+    let rows =
+        rows.map(|(n, host, (late, value))| format!("{},h{host},{value}\n", n * step + late));
+    format!("timestamp,host,{header}\n{}", rows.collect::<String>())
+}
+
+#[test]
+fn a_count_of_something_else_leaves_each_row_one_request() {
+    let file = "time,path,db_queries\n0,/a,4\n0,/a,6\n1,/a,4\n2,/b,1\n2,/b,1\n2,/a,3\n";
+    assert_eq!(read(one_log, file, &Hints::default()).unwrap().value.requests(), 6);
+}
+
 #[test]
 fn counts_and_rates_give_the_same_requests() {
     for file in [
         export("RequestCount", ["600", "0", "150"]),
         export("hits,errors", ["600,1", "0,0", "150,2"]),
+        export("requests per 5 min", ["600", "0", "150"]),
         export("rps", ["2", "0", "0.5"]),
         export("requests per minute", ["120", "0", "30"]),
         "ts,host,requests\n900,x,100\n600,x,0\n300,x,250\n300,y,350\n900,y,50\n".into(),
@@ -72,6 +87,21 @@ fn what_may_be_a_series_is_not_read_as_single_requests() {
                 "f:1: column \"requests_total\"",
                 "running total",
             ),
+            (
+                &export("user_requests", ["2", "3", "1"]),
+                "f:1: the rows come every",
+                "--rate-column",
+            ),
+            (&export("irate(requests_total[5m])", ["2", "3", "1"]), "f:1: the rows come every", ""),
+            (&hosts("value", 5, |_, _| (0, 7)), "f:1: the rows come every 5 s", "--rate-column"),
+            (
+                &hosts("requests", 15, |n, host| (0, host * 900 + n % 15)),
+                "f:1: column",
+                "running total",
+            ),
+            (&hosts("rps", 15, |_, host| (5 * host, 10)), "f:1: the rates", "times of its own"),
+            ("time,host,hits\n0,a,5\n0,Total,5\n9,a,4\n9,Total,4\n", "f:1: \"Total\"", "sums up"),
+            ("time,path,count\n0,/a,2\n0,/a,1\n1,/a,3\n", "f:1: rows with", "--count-column none"),
             (&export("requests", ["2", "", "1"]), "f:3: column \"requests\"", "is empty"),
             (&export("requests", ["0", "0", "0"]), "f: counts no request", ""),
             ("time,requests\n0,5\n7,5\n8,5\n30,5\n", "f:1: column \"requests\"", "even steps"),
