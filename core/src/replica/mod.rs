@@ -202,7 +202,8 @@ impl<Id: Copy> Replica<Id> {
     ///
     /// `took` is its time in service: not its wait in a queue, and with several workers, its time
     /// over their number. Extraneous load is allowed for. The figure that was given holds until the
-    /// requests show it to be wrong. The last two minutes or so count, and at least eight requests.
+    /// requests show it to be wrong. That takes at least eight. Older ones count half after 70 s or
+    /// 1,000 requests, so the figure needs some minutes to recover from a long stall.
     pub fn learn_capacity(&mut self, cost: Cost, took: Duration, now: Instant) {
         if self.capacity > Rate::ZERO {
             self.learner.record(cost, took, self.capacity, self.extraneous_load, now);

@@ -4,6 +4,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use max_cap::{Busy, Contract, Rate};
+use tower::util::Oneshot;
 use tower::{BoxError, Layer, Service};
 
 use crate::gate::{Gate, Permit, ServerConfig};
@@ -12,7 +13,8 @@ use crate::gate::{Gate, Permit, ServerConfig};
 /// capacity from the requests that succeed.
 ///
 /// All services that it makes, and its clones, share that one capacity. Put it outside any layer
-/// that queues, so that it sees the requests which wait.
+/// that queues, so that it sees the requests which wait. It is always ready: a request that it admits
+/// waits for a clone of the inner service.
 #[derive(Clone, Debug)]
 pub struct AdmissionLayer(pub(crate) Gate);
 
@@ -49,18 +51,22 @@ pub struct Admission<S> {
     gate: Gate,
 }
 
-impl<S: Service<Request, Error: Into<BoxError>>, Request> Service<Request> for Admission<S> {
+impl<S: Service<Request, Error: Into<BoxError>> + Clone, Request> Service<Request>
+    for Admission<S>
+{
     type Response = S::Response;
     type Error = BoxError;
-    type Future = AdmissionFuture<S::Future>;
+    type Future = AdmissionFuture<Oneshot<S, Request>>;
 
-    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
-        self.inner.poll_ready(cx).map_err(Into::into)
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
+        Poll::Ready(Ok(()))
     }
 
     fn call(&mut self, request: Request) -> Self::Future {
         let admitted = self.gate.admit(None);
-        AdmissionFuture { verdict: Verdict::new(admitted, || self.inner.call(request)) }
+        AdmissionFuture {
+            verdict: Verdict::new(admitted, || Oneshot::new(self.inner.clone(), request)),
+        }
     }
 }
 

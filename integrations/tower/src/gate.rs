@@ -9,6 +9,10 @@ use max_cap::{
 
 use crate::clock::Clock;
 
+/// A drained server says so for this long at a time, since clients that stay away cannot hear that
+/// it is back.
+pub(crate) const DRAIN: Duration = Duration::from_secs(10);
+
 /// How a server admits requests.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -47,7 +51,8 @@ impl ServerConfig {
 struct Account {
     config: ServerConfig,
     replica: Replica<()>,
-    contract: Contract,
+    /// What the replica last reported.
+    load: Option<Rate>,
     in_flight: u32,
     /// The time that all workers have worked since a request was last served, up to `counted_at`.
     worked: Duration,
@@ -77,7 +82,7 @@ impl Gate {
         let account = Account {
             config,
             replica: Replica::new((), config.capacity, settings, now, &mut rand::rng()),
-            contract: Contract::new(config.capacity, settings.lifetime),
+            load: None,
             in_flight: 0,
             worked: Duration::ZERO,
             counted_at: now,
@@ -107,13 +112,17 @@ impl Gate {
         if let Some(Change::Contract(new)) =
             account.replica.poll_update(now).map(|update| update.change)
         {
-            account.contract = new;
+            account.load = new.load();
         }
-        account.contract
+        let (capacity, lifetime) = (account.replica.honored_capacity(), account.config.lifetime());
+        let lifetime = if capacity == Rate::ZERO { lifetime.min(DRAIN) } else { lifetime };
+        Contract::new(capacity, lifetime).with_load(account.load)
     }
 
     pub(crate) fn set_capacity(&self, capacity: Rate) {
         let (mut account, now) = self.open();
+        // A replica that is given the same capacity again would keep what it has learned.
+        account.replica.set_capacity(Rate::ZERO, now);
         account.replica.set_capacity(capacity, now);
     }
 }

@@ -16,8 +16,13 @@ pub(super) type Id = u64;
 /// A contract that claims more than this many times the configured capacity is ignored.
 const LARGEST_SURPRISE: u64 = 1_000;
 
+/// Tells apart the services that have been discovered under one key.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Generation(u64);
+
 struct Entry<K> {
     key: K,
+    generation: Generation,
     configured: Rate,
     /// When the endpoint's own contract ends, and the configured capacity holds again.
     reverts_at: Instant,
@@ -32,6 +37,7 @@ pub(super) struct Chooser<K> {
     /// Only under Adaptive.
     machines: Option<Machines<Id, 0, Heap>>,
     policy: Policy,
+    discoveries: u64,
 }
 
 impl<K> Chooser<K> {
@@ -44,11 +50,14 @@ impl<K> Chooser<K> {
             balancer: GrowingBalancer::growing(config.policy, config.health),
             machines: is_adaptive.then(|| Machines::with_limit(config.health, known)),
             policy: config.policy,
+            discoveries: 0,
         }
     }
 
     pub(super) fn insert(&mut self, id: Id, key: K, configured: Rate, now: Instant) {
-        self.entries.insert(id, Entry { key, configured, reverts_at: Instant::MAX });
+        self.discoveries += 1;
+        let generation = Generation(self.discoveries);
+        self.entries.insert(id, Entry { key, generation, configured, reverts_at: Instant::MAX });
         self.hold(id, Contract::new(configured, Duration::MAX), now);
     }
 
@@ -64,6 +73,22 @@ impl<K> Chooser<K> {
     /// Whether some endpoint, ready or not, has yet to be tried.
     pub(super) fn has_other_than(&self, tried: &[Id]) -> bool {
         self.entries.len() > tried.len() || self.entries.keys().any(|id| !tried.contains(id))
+    }
+
+    /// Whether the endpoint is neither ejected nor drained.
+    pub(super) fn is_in_service(&self, id: &Id, now: Instant) -> bool {
+        let has_capacity =
+            self.balancer.get(id, now).is_some_and(|held| held.capacity() > Rate::ZERO);
+        has_capacity && !self.balancer.is_ejected(id)
+    }
+
+    /// Whether some endpoint in service, ready or not, has yet to be tried.
+    pub(super) fn has_in_service(&self, tried: &[Id], now: Instant) -> bool {
+        self.entries.keys().any(|id| !tried.contains(id) && self.is_in_service(id, now))
+    }
+
+    pub(super) fn generation(&self, id: &Id) -> Option<Generation> {
+        self.entries.get(id).map(|entry| entry.generation)
     }
 
     pub(super) fn contracts(&mut self, now: Instant) -> impl Iterator<Item = (&K, Contract)> {
@@ -92,7 +117,8 @@ impl<K> Chooser<K> {
         _ = self.balancer.insert(id, contract.with_lifetime(Duration::MAX), now);
     }
 
-    fn revert(&mut self, now: Instant) {
+    /// Puts the configured capacity back wherever a contract has ended.
+    pub(super) fn revert(&mut self, now: Instant) {
         if now < self.reverts_at {
             return;
         }
@@ -113,7 +139,6 @@ impl<K> Chooser<K> {
         allow: impl Fn(&Id) -> bool,
         now: Instant,
     ) -> Option<Id> {
-        self.revert(now);
         let (balancer, rng) = (&mut self.balancer, &mut rand::rng());
         match (affinity, &mut self.machines) {
             (Some(affinity), _) => balancer.ranked_keyed(now, &affinity).find(allow),

@@ -10,7 +10,7 @@ use max_cap::{Instant, Outcome};
 use tower::discover::Discover;
 use tower::{BoxError, Service};
 
-use super::chooser::Id;
+use super::chooser::{Generation, Id};
 use super::config::Weighted;
 use super::shared::{Shared, Wait};
 use crate::rules::Rules;
@@ -18,6 +18,7 @@ use crate::rules::Rules;
 /// The try that is under way.
 struct Try {
     endpoint: Id,
+    generation: Option<Generation>,
     sent_at: Instant,
     /// Whether the server was told that a refusal would be retried.
     is_impatient: bool,
@@ -114,7 +115,9 @@ where
         if is_impatient {
             rules.set_patience(&mut sent, config.patience);
         }
-        Poll::Ready(Ok((pool.call(&endpoint, sent), Try { endpoint, sent_at: now, is_impatient })))
+        let generation = pool.chooser.generation(&endpoint);
+        let current = Try { endpoint, generation, sent_at: now, is_impatient };
+        Poll::Ready(Ok((pool.call(&endpoint, sent), current)))
     })
 }
 
@@ -171,11 +174,14 @@ where
     let (outcome, now) = (shared.rules.judge(result), shared.clock.now());
     let contract = result.as_ref().ok().and_then(|response| shared.rules.contract(response));
     let mut pool = shared.pool();
-    pool.chooser.report(&sent.endpoint, outcome, now - sent.sent_at, now);
-    if let Some(contract) = contract {
-        pool.chooser.on_contract(sent.endpoint, contract, now);
+    // A service that has been replaced says nothing of its successor.
+    if pool.chooser.generation(&sent.endpoint) == sent.generation {
+        pool.chooser.report(&sent.endpoint, outcome, now - sent.sent_at, now);
+        if let Some(contract) = contract {
+            pool.chooser.on_contract(sent.endpoint, contract, now);
+        }
     }
-    pool.spend(outcome);
+    pool.spend(sent.endpoint, outcome, now);
     // A refusal that this client asked for is retried even if the budget has run out since.
     (outcome, pool.may_retry(outcome) || (sent.is_impatient && outcome == Outcome::Busy))
 }

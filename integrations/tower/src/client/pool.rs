@@ -3,8 +3,10 @@
 use std::hash::Hash;
 use std::pin::Pin;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use max_cap::{Instant, Outcome, Rate, RetryBudget};
+use tokio::time::{Sleep, sleep};
 use tower::discover::{Change, Discover};
 use tower::ready_cache::{ReadyCache, error::Failed};
 use tower::{BoxError, Service};
@@ -12,6 +14,10 @@ use tower::{BoxError, Service};
 use super::chooser::{Chooser, Id};
 use super::config::{Config, Weighted};
 use crate::rules::{Affinity, digest};
+
+/// An ejected or drained endpoint is always ready, so it must not take all that finds the others
+/// full. It is used only when none of those has been ready for this long.
+const LAST_RESORT_AFTER: Duration = Duration::from_secs(1);
 
 /// Discovery has ended, and no endpoint is left that has any capacity.
 #[derive(Debug, thiserror::Error)]
@@ -24,6 +30,10 @@ pub(super) struct Pool<D: Discover, Request> {
     endpoints: ReadyCache<Id, D::Service, Request>,
     /// Why the last endpoint to break did so.
     breakage: Option<BoxError>,
+    /// The endpoint whose `call` is under way. If it is still set afterwards, that panicked.
+    calling: Option<Id>,
+    /// Runs while only ejected or drained endpoints are ready.
+    last_resort: Option<Pin<Box<Sleep>>>,
     pub(super) chooser: Chooser<D::Key>,
     refusals: RetryBudget,
     failures: RetryBudget,
@@ -39,6 +49,8 @@ where
             discover: Some(Box::pin(discover)),
             endpoints: ReadyCache::default(),
             breakage: None,
+            calling: None,
+            last_resort: None,
             chooser: Chooser::new(config),
             refusals: config.budget,
             failures: config.budget,
@@ -52,12 +64,24 @@ where
         tried: &[Id],
         now: Instant,
     ) -> Poll<Result<(), BoxError>> {
+        if let Some(id) = self.calling.take() {
+            self.on_broken(Failed(id, "an endpoint panicked".into()), now);
+        }
         self.discover(cx, now)?;
         while let Poll::Ready(Err(failed)) = self.endpoints.poll_pending(cx) {
             self.on_broken(failed, now);
         }
-        if self.any_ready(tried).is_some() {
+        self.chooser.revert(now);
+        if self.find_ready(tried, |id| self.chooser.is_in_service(id, now)).is_some() {
+            self.last_resort = None;
             return Poll::Ready(Ok(()));
+        }
+        if self.find_ready(tried, |_| true).is_some() {
+            if !self.chooser.has_in_service(tried, now) {
+                return Poll::Ready(Ok(()));
+            }
+            let wait = self.last_resort.get_or_insert_with(|| Box::pin(sleep(LAST_RESORT_AFTER)));
+            return wait.as_mut().poll(cx).map(Ok);
         }
         // A first try waits for an endpoint to be discovered. A retry has an answer to fall back on.
         let may_come =
@@ -81,8 +105,10 @@ where
             std::task::ready!(self.poll_ready(cx, tried, now))?;
             let allow = |id: &Id| !tried.contains(id) && self.endpoints.get_ready(id).is_some();
             // If all that are ready have promised nothing, one of them must say so itself.
-            let Some(id) =
-                self.chooser.pick(affinity, allow, now).or_else(|| self.any_ready(tried))
+            let Some(id) = self
+                .chooser
+                .pick(affinity, allow, now)
+                .or_else(|| self.find_ready(tried, |_| true))
             else {
                 continue;
             };
@@ -96,12 +122,19 @@ where
     }
 
     pub(super) fn call(&mut self, id: &Id, request: Request) -> S::Future {
-        self.endpoints.call_ready(id, request)
+        self.calling = Some(*id);
+        let response = self.endpoints.call_ready(id, request);
+        self.calling = None;
+        response
     }
 
     /// Counts a try against the retry budgets.
-    pub(super) fn spend(&mut self, outcome: Outcome) {
-        if outcome != Outcome::Busy {
+    pub(super) fn spend(&mut self, endpoint: Id, outcome: Outcome, now: Instant) {
+        // All that was sent to a hanging endpoint fails at once. To move that elsewhere is no storm.
+        let is_old_news = outcome == Outcome::Failure
+            && !self.chooser.is_in_service(&endpoint, now)
+            && self.chooser.has_in_service(&[], now);
+        if outcome != Outcome::Busy && !is_old_news {
             self.failures.report(outcome);
         }
         if outcome != Outcome::Failure {
@@ -117,8 +150,8 @@ where
         }
     }
 
-    fn any_ready(&self, tried: &[Id]) -> Option<Id> {
-        self.endpoints.iter_ready().map(|(&id, _)| id).find(|id| !tried.contains(id))
+    fn find_ready(&self, tried: &[Id], test: impl Fn(&Id) -> bool) -> Option<Id> {
+        self.endpoints.iter_ready().map(|(&id, _)| id).find(|id| !tried.contains(id) && test(id))
     }
 
     fn discover(&mut self, cx: &mut Context<'_>, now: Instant) -> Result<(), BoxError> {

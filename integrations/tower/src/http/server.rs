@@ -6,12 +6,13 @@ use std::task::{Context, Poll, ready};
 use http::header::RETRY_AFTER;
 use http::{Request, Response, StatusCode};
 use max_cap::{Busy, Outcome};
+use tower::util::Oneshot;
 use tower::{Layer, Service};
 
 use super::headers;
 use super::rules::outcome;
 use crate::admission::{AdmissionLayer, Verdict};
-use crate::gate::Gate;
+use crate::gate::{DRAIN, Gate};
 
 /// An [`AdmissionLayer`] that speaks HTTP. Each response carries the contract, and a refusal is
 /// status 503 with `Retry-After`. A request is in flight until the head of its response is ready.
@@ -42,22 +43,22 @@ pub struct HttpAdmission<S> {
 
 impl<S, In, Out> Service<Request<In>> for HttpAdmission<S>
 where
-    S: Service<Request<In>, Response = Response<Out>>,
+    S: Service<Request<In>, Response = Response<Out>> + Clone,
     Out: Default,
 {
     type Response = Response<Out>;
     type Error = S::Error;
-    type Future = HttpAdmissionFuture<S::Future>;
+    type Future = HttpAdmissionFuture<Oneshot<S, Request<In>>>;
 
-    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
-        self.inner.poll_ready(cx)
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        Poll::Ready(Ok(()))
     }
 
     fn call(&mut self, mut request: Request<In>) -> Self::Future {
         let admitted = self.gate.admit(headers::read_patience(request.headers()));
         // It is meant for this server. A proxy must not pass it on to the next.
         request.headers_mut().remove(headers::PATIENCE);
-        let verdict = Verdict::new(admitted, || self.inner.call(request));
+        let verdict = Verdict::new(admitted, || Oneshot::new(self.inner.clone(), request));
         HttpAdmissionFuture { verdict, gate: self.gate.clone() }
     }
 }
@@ -91,7 +92,7 @@ impl<F: Future<Output = Result<Response<Out>, E>>, Out: Default, E> Future
 
 fn refusal<Out: Default>(busy: Busy) -> Response<Out> {
     // The header counts whole seconds. A drained server cannot say when it will be back.
-    let seconds = busy.retry_after.map_or(60, |wait| wait.as_micros().div_ceil(1_000_000));
+    let seconds = busy.retry_after.unwrap_or(DRAIN).as_micros().div_ceil(1_000_000);
     let mut response = Response::new(Out::default());
     *response.status_mut() = StatusCode::SERVICE_UNAVAILABLE;
     response.headers_mut().insert(RETRY_AFTER, seconds.into());

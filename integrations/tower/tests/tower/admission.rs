@@ -1,12 +1,12 @@
 //! The server's layer.
 
-use std::sync::Arc;
 use std::time::Duration;
 
+use futures::FutureExt;
 use futures::future::join_all;
 use max_cap_tower::{AdmissionLayer, Busy, Rate, ServerConfig};
-use tokio::sync::Semaphore;
 use tokio::time::sleep;
+use tower::limit::ConcurrencyLimit;
 use tower::util::BoxCloneService;
 use tower::{BoxError, Layer, ServiceExt, service_fn};
 
@@ -14,15 +14,14 @@ use tower::{BoxError, Layer, ServiceExt, service_fn};
 fn server(told: u32, workers: u32) -> (AdmissionLayer, BoxCloneService<bool, (), BoxError>) {
     let layer =
         AdmissionLayer::new(ServerConfig::new(Rate::per_second(told), workers.try_into().unwrap()));
-    let free = Arc::new(Semaphore::new(workers as usize));
+    let work = service_fn(|()| async {
+        sleep(Duration::from_millis(100)).await;
+        Ok::<_, BoxError>(())
+    });
+    let work = ConcurrencyLimit::new(work, workers as usize);
     let work = service_fn(move |is_good: bool| {
-        let free = Arc::clone(&free);
-        async move {
-            is_good.then_some(()).ok_or("failed")?;
-            let _worker = free.acquire().await?;
-            sleep(Duration::from_millis(100)).await;
-            Ok::<_, BoxError>(())
-        }
+        let work = work.clone();
+        async move { if is_good { work.oneshot(()).await } else { Err("failed".into()) } }
     });
     (layer.clone(), BoxCloneService::new(layer.layer(work)))
 }
@@ -68,4 +67,28 @@ async fn a_drained_server_refuses_everything_until_it_has_a_capacity_again() {
     assert!(service.clone().oneshot(true).await.unwrap_err().is::<Busy>());
     layer.set_capacity(Rate::per_second(10));
     assert!(service.oneshot(true).await.is_ok());
+}
+
+#[tokio::test(start_paused = true)]
+async fn requests_that_wait_for_the_inner_service_to_be_ready_are_counted() {
+    let (layer, service) = server(40, 4);
+    let work = service_fn(|()| sleep(Duration::from_millis(100)).map(Ok::<_, BoxError>));
+    let limited = layer.layer(ConcurrencyLimit::new(work, 4));
+    let ends = join_all((0..100).map(|_| limited.clone().oneshot(()))).await;
+    assert_eq!(ends.iter().flatten().count(), 44);
+    assert!(service.oneshot(true).await.is_ok());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_new_capacity_holds_at_once_and_a_drain_is_announced_only_briefly() {
+    let (layer, service) = server(400, 1);
+    for _ in 0..100 {
+        service.clone().oneshot(true).await.unwrap();
+    }
+    assert!(layer.contract().capacity() < Rate::per_second(20));
+    for (capacity, seconds) in [(400, 300), (0, 10), (5, 300)] {
+        layer.set_capacity(Rate::per_second(capacity));
+        let (rate, life) = (Rate::per_second(capacity), Duration::from_secs(seconds));
+        assert_eq!(layer.contract(), max_cap::Contract::new(rate, life.into()));
+    }
 }

@@ -54,9 +54,9 @@ async fn a_client_follows_contracts_and_goes_back_to_a_drained_server_when_that_
     assert_near(&[served_by_a(&client, 200).await], &[180]);
 
     a.set_capacity(Rate::ZERO);
-    assert_eq!(served_by_a(&client, 10).await, 0);
+    assert_eq!(served_by_a(&client, 4).await, 0);
     a.set_capacity(Rate::per_second(90));
-    assert_eq!(served_by_a(&client, 280).await, 0);
+    assert_eq!(served_by_a(&client, 5).await, 0);
     assert!(served_by_a(&client, 100).await > 60);
 }
 

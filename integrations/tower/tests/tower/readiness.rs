@@ -1,10 +1,12 @@
 //! Back-pressure, and endpoints that are not ready.
 
 use std::error::Error;
+use std::time::Duration;
 
 use futures::future::join_all;
-use max_cap_tower::{Config, NoEndpoints, NoRetry};
-use tower::{Service, ServiceExt};
+use max_cap_tower::{Balance, Config, NoEndpoints, NoRetry, Outcome, Rate, Retry, Weighted};
+use tokio::time::timeout;
+use tower::{BoxError, Service, ServiceExt, discover::ServiceList, service_fn};
 
 use crate::support::{Fleet, Readiness, assert_near, waits};
 
@@ -74,4 +76,30 @@ async fn a_broken_endpoint_is_dropped_and_the_last_one_ends_the_balancer_with_it
     fleet.discovery.close_channel();
     let error = fleet.send(0).await.unwrap_err().downcast::<NoEndpoints>().unwrap();
     assert_eq!(error.source().unwrap().to_string(), "broken");
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_ejected_endpoint_takes_what_finds_the_others_full_only_after_a_second() {
+    let mut fleet = Fleet::new(&[1, 1], Retry, Config::default());
+    fleet.mocks[0].state().outcome = Some(Outcome::Failure);
+    assert_eq!(fleet.load(100).await.1, 0);
+    fleet.mocks[1].set(Readiness::Pending);
+    fleet.mocks[0].state().outcome = None;
+    assert!(timeout(Duration::from_millis(990), fleet.send(0)).await.is_err());
+    assert!(!waits(fleet.balance.ready()).await);
+    assert_eq!(fleet.send(0).await.unwrap(), 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_endpoint_that_panics_is_dropped_and_no_retry_waits_for_it() {
+    let endpoints = [true, false].map(|is_faulty| {
+        let service = service_fn(move |()| {
+            assert!(!is_faulty, "on purpose");
+            async { Err::<(), BoxError>("failed".into()) }
+        });
+        Weighted::new(service, Rate::per_second(1))
+    });
+    let balance = Balance::new(ServiceList::new(endpoints), Retry, Config::default());
+    assert!(tokio::spawn(balance.clone().oneshot(())).await.unwrap_err().is_panic());
+    assert!(!waits(balance.oneshot(())).await);
 }

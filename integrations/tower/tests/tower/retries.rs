@@ -69,3 +69,27 @@ async fn a_refusal_does_not_use_up_the_retry_that_hides_a_dead_endpoint() {
         assert_eq!(fleet.load(1).await, (vec![1, 1, 1], 0));
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn all_that_was_sent_to_a_hanging_endpoint_is_retried() {
+    let fleet = Fleet::new(&[1, 1], Retry, Config::default());
+    fleet.mocks[0].state().outcome = Some(Outcome::Failure);
+    fleet.mocks[0].state().delay = std::time::Duration::from_secs(1);
+    let ends = futures::future::join_all((0..1_000).map(|request| fleet.send(request))).await;
+    assert_eq!(ends.iter().flatten().count(), 1_000);
+}
+
+#[tokio::test(start_paused = true)]
+async fn late_failures_of_a_replaced_service_do_not_eject_its_successor() {
+    let fleet = Fleet::new(&[1, 1], Retry, Config::default());
+    fleet.mocks[0].state().outcome = Some(Outcome::Failure);
+    fleet.mocks[0].state().delay = std::time::Duration::from_secs(1);
+    let mut late = futures::future::join_all((0..20).map(|request| fleet.send(request)));
+    assert!(futures::poll!(&mut late).is_pending());
+    *fleet.mocks[0].state() = Default::default();
+    fleet.insert(0, 1);
+    fleet.load(1).await;
+    late.await;
+    fleet.load(0).await;
+    crate::support::assert_near(&fleet.load(100).await.0, &[50, 50]);
+}
