@@ -90,6 +90,18 @@ cross_compiler() {
     if $from_source; then echo "$(/usr/bin/rustc -V), core from source"; else rustc -V; fi
 }
 
+# emulate_m0 PROGRAM QEMU_OPTION...: on the micro:bit. What it prints goes to PROGRAM.log.
+emulate_m0() {
+    local limit=120s
+    timeout "$limit" qemu-system-arm -M microbit -nographic -kernel "$1" \
+        -semihosting-config enable=on,target=native "${@:2}" </dev/null >"$1.log" || {
+        local status=$?
+        cat "$1.log"
+        ((status != 124)) || fail "${1##*/} was still running after $limit"
+        fail "${1##*/} failed, with status $status"
+    }
+}
+
 # Code, constants and the first values of statics.
 flash_of() {
     arm-none-eabi-size "$1" | awk 'NR == 2 { print $1 + $2 }'
