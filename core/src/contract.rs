@@ -52,7 +52,6 @@ impl Contract {
     }
 
     /// The measured load, if the replica reported one.
-    #[inline]
     pub fn load(&self) -> Option<Rate> {
         self.load.into()
     }
@@ -75,14 +74,12 @@ impl Load {
 }
 
 impl From<Option<Rate>> for Load {
-    #[inline]
     fn from(load: Option<Rate>) -> Self {
         load.map_or(Self::UNKNOWN, |load| Self(load.as_thousandths()))
     }
 }
 
 impl From<Load> for Option<Rate> {
-    #[inline]
     fn from(load: Load) -> Self {
         (load != Load::UNKNOWN).then_some(Rate::from_thousandths(load.0))
     }
@@ -124,6 +121,8 @@ impl Version {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+// Left to itself the tag takes 64 bits, and comparing those costs a Cortex-M0 400 bytes of flash.
+#[repr(u8)]
 pub enum Change {
     /// A birth, a refresh or a new promise.
     Contract(Contract),
@@ -143,6 +142,11 @@ impl Change {
         }
     }
 
+    /// A delete promises nothing.
+    pub(crate) const fn capacity(&self) -> Rate {
+        if let Self::Contract(contract) = self { contract.capacity } else { Rate::ZERO }
+    }
+
     pub(crate) const fn with_lifetime(self, lifetime: Duration) -> Self {
         match self {
             Self::Contract(contract) => Self::Contract(contract.with_lifetime(lifetime)),
@@ -157,7 +161,7 @@ impl Change {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Update<Id, Proof = ()> {
-    /// The replica that speaks.
+    /// The replica that sent it.
     pub replica: Id,
     /// Its place among that replica's updates.
     pub version: Version,
@@ -176,5 +180,13 @@ impl<Id> Update<Id> {
     /// The same update, carrying `proof`.
     pub fn with_proof<Proof>(self, proof: Proof) -> Update<Id, Proof> {
         Update { replica: self.replica, version: self.version, change: self.change, proof }
+    }
+}
+
+impl<Id: Copy, Proof> Update<Id, Proof> {
+    /// The update without its proof, and with a life of at most `longest`.
+    pub(crate) fn plain_within(&self, longest: Duration) -> Update<Id> {
+        let change = self.change.with_lifetime(self.change.lifetime().min(longest));
+        Update::new(self.replica, self.version, change)
     }
 }

@@ -43,7 +43,7 @@ pub trait Hooks: Copy + Debug {
     const NEW_SUMMARY: Self::Summary;
 
     /// A replica that promised nothing now promises something.
-    fn born(&self, _: &mut Self::State, _: Instant) {}
+    fn on_birth(&self, _: &mut Self::State, _: Instant) {}
 
     /// The replica has been handed out. Returns whether the weights must be made again.
     fn handed_out(
@@ -87,7 +87,7 @@ pub trait Hooks: Copy + Debug {
     }
 
     /// Whether the caller has learned or set anything that would be lost with the slot.
-    fn is_worth_keeping(_: &Self::State) -> bool {
+    fn has_history(_: &Self::State) -> bool {
         false
     }
 }

@@ -155,6 +155,11 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
         self.records.get(slot).is_some_and(|record| record.is_live(now))
     }
 
+    /// Whether some slot that has been in use holds no live contract.
+    pub(crate) fn has_vacancy(&self, now: Instant) -> bool {
+        !self.records.iter().all(|record| record.is_live(now))
+    }
+
     /// When the last of the contracts in the chosen slots ends.
     pub(crate) fn latest_end(&self, is_chosen: impl Fn(usize) -> bool) -> Instant {
         let chosen = self.numbered_records().filter(|&(slot, _)| is_chosen(slot));
@@ -162,17 +167,14 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
     }
 
     /// A slice's own iterator divides to find what it has left, and a Cortex-M0 has no divider.
-    #[inline]
     fn numbered_records(&self) -> impl Iterator<Item = (usize, &Record<H::State>)> {
         (0..self.records.len()).filter_map(|slot| Some((slot, self.records.get(slot)?)))
     }
 
-    #[inline]
     pub(crate) fn slot_of(&self, id: &Id) -> Option<usize> {
         self.ids.iter().position(|held| held == id)
     }
 
-    #[inline]
     fn invalidate(&mut self) {
         self.stale_at = Instant::ZERO;
     }

@@ -16,7 +16,6 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
     /// It takes constant time and one `u32` from `rng`, with no division and no float. Each
     /// replica's chance is within 2⁻²⁹ + 2⁻³² `N` of its share. The first pick after a weight
     /// has changed or a contract has ended rebuilds a table, in time linear in the replicas.
-    #[inline]
     pub fn pick(&mut self, now: Instant, rng: &mut (impl Rng + ?Sized)) -> Option<Id> {
         let draw = rng.next_u32();
         if self.stale_at <= now || self.rule.sampler.is_some() {
@@ -45,7 +44,6 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
     ///
     /// That helps when a few peers send most requests. Only the first call draws from `rng`,
     /// for a phase that keeps peers out of step. Updates do not disturb the sequence.
-    #[inline]
     pub fn pick_smooth(&mut self, now: Instant, rng: &mut (impl Rng + ?Sized)) -> Option<Id> {
         self.refresh(now);
         let slot = self.table.lookup(self.sequence.next(rng))?;
@@ -66,7 +64,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
         Id: Hash,
     {
         self.refresh(now);
-        let slot = self.race(select::hash(0, affinity), |_| true)?;
+        let slot = self.rendezvous(select::hash(0, affinity), |_| true)?;
         self.hand_out(slot, now)
     }
 
@@ -100,7 +98,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
         Id: Hash,
     {
         let seed = select::hash(0, affinity);
-        self.distinct(now, move |this, is_left| this.race(seed, is_left))
+        self.distinct(now, move |this, is_left| this.rendezvous(seed, is_left))
     }
 
     /// The share of the picks that each live replica gets at `now`, from 0 to 1.
@@ -176,7 +174,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
         sampler(size.get(), self.slots(), &mut self.weights_where(allow), draw)
     }
 
-    fn race(&self, seed: u64, allow: impl FnMut(usize) -> bool) -> Option<usize>
+    fn rendezvous(&self, seed: u64, allow: impl FnMut(usize) -> bool) -> Option<usize>
     where
         Id: Hash,
     {
@@ -194,6 +192,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
             _ => 0,
         };
         let rank = |slot: usize| self.records.get(slot).map(|record| H::rank(&record.health));
+        // Backups and ejected replicas count only when nothing ahead of them is allowed.
         let first_rank = H::IS_ON
             .then(|| (0..self.slots()).filter(|&slot| weight(slot) > 0).filter_map(rank).min());
         move |slot| {

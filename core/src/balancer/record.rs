@@ -27,13 +27,11 @@ impl<HealthState> Record<HealthState> {
         }
     }
 
-    #[inline]
     pub(super) fn is_live(&self, now: Instant) -> bool {
         now < self.ends
     }
 
     /// Whether an older contract could still arrive, if none is longer than `transit` on its way.
-    #[inline]
     pub(super) fn is_remembered(&self, now: Instant, transit: Duration) -> bool {
         now < self.horizon + transit
     }
@@ -47,7 +45,6 @@ impl<HealthState> Record<HealthState> {
     }
 
     /// What there is to pass on.
-    #[inline]
     pub(super) fn change(&self, now: Instant) -> Option<Change> {
         if self.ends == Instant::ZERO {
             (now < self.horizon).then_some(Change::Delete { remember: self.horizon - now })

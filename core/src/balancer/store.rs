@@ -80,7 +80,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, S: Storage> Balancer<Id, N, 
     ///
     /// A version is remembered until ten seconds after the last contract that it could hide
     /// has ended, unless a live contract needs the slot. After that any version is new, so a
-    /// replica that restarts with no memory of its epoch is heard again.
+    /// replica that restarts with no memory of its epoch is accepted again.
     ///
     /// # Errors
     /// Says why nothing changed.
@@ -108,7 +108,6 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, S: Storage> Balancer<Id, N, 
 
 impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<Id, N, H, Feed, S> {
     /// Whether the update is news. Gives its replica's slot, if that has one.
-    #[inline]
     pub(crate) fn check<P>(
         &self,
         update: &Update<Id, P>,
@@ -147,13 +146,11 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
     }
 
     /// How many slots have ever been in use.
-    #[inline]
     pub(crate) fn slots(&self) -> usize {
         self.ids.len()
     }
 
     /// The live contract or remembered delete in a slot, with the life that it has left.
-    #[inline]
     pub(crate) fn update_at(&self, slot: usize, now: Instant) -> Option<Update<Id>> {
         let record = self.records.get(slot)?;
         Some(Update::new(*self.ids.get(slot)?, record.version, record.change(now)?))
@@ -171,12 +168,19 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
     /// A slot that holds nothing of use, else a new one, else the one that ended first.
     pub(crate) fn free_slot(&self, now: Instant, transit: Duration, limit: u16) -> Option<usize> {
         let is_of_use = |record: &Record<_>| {
-            record.is_remembered(now, transit) || H::is_worth_keeping(&record.health)
+            record.is_remembered(now, transit) || H::has_history(&record.health)
         };
-        // Without health, the slot that ended first is also the first to be of no use.
-        let unused = H::IS_ON.then(|| self.numbered_records().find(|(_, r)| !is_of_use(r)));
-        let ended = self.numbered_records().filter(|(_, record)| !record.is_live(now));
-        match unused.flatten().or_else(|| ended.min_by_key(|(_, record)| record.horizon)) {
+        let mut ended_first = None::<(usize, &Record<_>)>;
+        for (slot, record) in self.numbered_records().filter(|(_, record)| !record.is_live(now)) {
+            // Without health, the slot that ended first is also the first to be of no use.
+            if H::IS_ON && !is_of_use(record) {
+                return Some(slot);
+            }
+            if ended_first.is_none_or(|(_, first)| record.horizon < first.horizon) {
+                ended_first = Some((slot, record));
+            }
+        }
+        match ended_first {
             Some((slot, record)) if !is_of_use(record) || self.ids.is_full(limit) => Some(slot),
             _ => (!self.ids.is_full(limit)).then_some(self.ids.len()),
         }
@@ -184,10 +188,10 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
 
     /// The slot from `first` on with the least capacity, if that is below `capacity`.
     pub(crate) fn smallest_below(&self, capacity: Rate, first: usize) -> Option<usize> {
-        let (mut least, mut smallest) = (capacity, None);
+        let (mut least, mut smallest) = (&capacity, None);
         for (slot, record) in self.numbered_records().filter(|&(slot, _)| slot >= first) {
-            if record.capacity < least {
-                (least, smallest) = (record.capacity, Some(slot));
+            if record.capacity < *least {
+                (least, smallest) = (&record.capacity, Some(slot));
             }
         }
         smallest
@@ -226,7 +230,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
             && record.capacity == contract.capacity()
             && (record.load == load || !self.rule.reads_load());
         if !was_live || record.capacity == Rate::ZERO {
-            self.health.born(&mut record.health, now);
+            self.health.on_birth(&mut record.health, now);
         }
         (record.ends, record.capacity, record.load) = (ends, contract.capacity(), load);
         if table_holds { self.stale_at = self.stale_at.min(ends) } else { self.invalidate() }

@@ -9,7 +9,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
     #[inline(always)]
     pub(super) fn refresh(&mut self, now: Instant) {
         if self.stale_at <= now {
-            self.review(now);
+            self.reweigh_if_changed(now);
         }
     }
 
@@ -17,7 +17,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
     /// the table may still hold when that instant comes.
     #[cold]
     #[inline(never)]
-    fn review(&mut self, now: Instant) {
+    fn reweigh_if_changed(&mut self, now: Instant) {
         if self.stale_at != Instant::ZERO {
             self.stale_at = self.next_change();
         }
@@ -43,6 +43,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
         let first_rank = pickable.map(|record| H::rank(&record.health)).min().unwrap_or_default();
         let is_first = |record: &Record<_>| !H::IS_ON || H::rank(&record.health) == first_rank;
 
+        // Capacities go through the policy, then slow start and bias, and then the split between tiers.
         for (weight, record) in weights.iter_mut().zip(records) {
             *weight = if is_first(record) { H::capacity(record, now) } else { 0 };
         }

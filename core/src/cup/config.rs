@@ -1,8 +1,10 @@
 use core::num::{NonZeroU8, NonZeroU16};
 
-use crate::balancer::TRANSIT;
+use crate::balancer::{Balancer, HealthModel, TRANSIT};
+use crate::contract::Change;
 use crate::policy::Policy;
-use crate::units::{Duration, Rate};
+use crate::storage::Storage;
+use crate::units::{Duration, Instant, Rate};
 
 /// How a [`Node`](super::Node) behaves. The nodes of one network should agree on it.
 ///
@@ -90,11 +92,23 @@ impl Config {
     }
 
     fn first_wait(&self) -> Duration {
-        self.retry_after.max(Duration::from_millis(1))
+        self.retry_after.at_least_a_tick()
+    }
+
+    /// A slot for a new replica, in a cache of at most `limit`: one whose contract has ended, or
+    /// else a smaller replica's.
+    pub(super) fn slot_for<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage>(
+        &self,
+        newcomer: &Change,
+        cache: &Balancer<Id, N, H, Feed, S>,
+        limit: u16,
+        now: Instant,
+    ) -> Option<usize> {
+        let smaller = || cache.smallest_below(newcomer.capacity(), self.incumbent_slots.into());
+        cache.free_slot(now, self.max_transit, limit).or_else(smaller)
     }
 
     /// Whether updates travel as far as `depth` hops from the authority.
-    #[inline]
     pub(super) fn pushes_to(&self, depth: u16) -> bool {
         self.push_depth.is_none_or(|limit| depth <= limit)
     }

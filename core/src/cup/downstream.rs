@@ -1,6 +1,7 @@
 //! One key's subscribers: the interested neighbours, and what each is owed.
 
 use super::Config;
+use super::context::Context;
 use super::queue::SlotQueue;
 use crate::storage::{List, Storage};
 use crate::units::{Duration, Instant};
@@ -38,9 +39,9 @@ pub(super) enum Subscribed<Id> {
 #[derive(Clone, Debug)]
 #[repr(C)]
 pub(super) struct Downstream<Id, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage> {
-    /// The slot that is going out now, to the first `untold` subscribers from last to first.
+    /// The slot that is going out now, to the first `recipients_left` subscribers from last to first.
     pushing: u16,
-    untold: u16,
+    recipients_left: u16,
     /// Whether part of a response may be ready to go.
     pub(super) may_respond: bool,
     /// When the subscribers next grow older.
@@ -55,7 +56,7 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage>
     pub(super) const fn new() -> Self {
         Self {
             pushing: 0,
-            untold: 0,
+            recipients_left: 0,
             may_respond: false,
             age_at: Instant::MAX,
             subscribers: List::new(),
@@ -63,12 +64,10 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage>
         }
     }
 
-    #[inline]
     pub(super) fn len(&self) -> u16 {
         self.subscribers.len() as u16
     }
 
-    #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.subscribers.is_empty()
     }
@@ -83,15 +82,14 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage>
     }
 
     /// Whether an update may be ready to go.
-    #[inline]
     pub(super) fn is_pushing(&self) -> bool {
-        self.untold > 0 || !self.updates.is_empty()
+        self.recipients_left > 0 || !self.updates.is_empty()
     }
 
     /// Whether some subscriber has yet to be sent what is in `slot`.
-    #[inline]
     pub(super) fn is_pending(&self, slot: usize) -> bool {
-        (self.untold > 0 && usize::from(self.pushing) == slot) || self.updates.contains(slot)
+        (self.recipients_left > 0 && usize::from(self.pushing) == slot)
+            || self.updates.contains(slot)
     }
 
     /// Renews the neighbour's interest. Returns whether it had any.
@@ -107,8 +105,7 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage>
         id: Id,
         resume: u16,
         limit: u16,
-        config: &Config,
-        now: Instant,
+        cx: &Context,
     ) -> Subscribed<Id> {
         self.may_respond = true;
         if let Some(known) = self.find(&id) {
@@ -125,14 +122,15 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage>
         }
         // A stranger's `resume` may count the slots of a cache that this node no longer has.
         self.subscribers.push(Subscriber { id, owed_from: 0, age: 0, can_wait: false });
-        self.age_at = self.age_at.min(now + half_lifetime(config));
+        self.age_at = self.age_at.min(cx.after(half_lifetime(&cx.config)));
         result
     }
 
     pub(super) fn unsubscribe(&mut self, id: &Id) {
         if let Some(index) = self.subscribers.iter().position(|known| known.id == *id) {
             self.subscribers.remove(index);
-            self.untold = self.untold.saturating_sub((index < self.untold.into()).into());
+            self.recipients_left =
+                self.recipients_left.saturating_sub((index < self.recipients_left.into()).into());
         }
         if self.is_empty() {
             self.age_at = Instant::MAX;
@@ -140,9 +138,9 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage>
     }
 
     /// A late timer ages them only once: while this node slept, it could hear no renewal.
-    pub(super) fn age(&mut self, config: &Config, now: Instant) {
+    pub(super) fn age(&mut self, cx: &Context) {
         self.subscribers.iter_mut().for_each(|known| known.age = known.age.saturating_add(1));
-        self.age_at = now + half_lifetime(config);
+        self.age_at = cx.after(half_lifetime(&cx.config));
     }
 
     /// Removes a subscriber whose interest has ended, if there is one.
@@ -166,7 +164,6 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage>
     ///
     /// A round that is under way goes on, with the newer update. To start it afresh would starve
     /// the last subscribers whenever updates come faster than the link takes them.
-    #[inline]
     pub(super) fn push(&mut self, slot: usize, urgent: bool) {
         // A response that has yet to reach the slot will carry the news itself.
         let is_past = |known: &Subscriber<Id>| slot < known.owed_from.into();
@@ -207,15 +204,14 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage>
     }
 
     /// The next neighbour to update, the slot to tell it of, and whether it is overdue.
-    #[inline]
     pub(super) fn next_update(&mut self) -> Option<(Id, usize, bool)> {
         loop {
-            let Some(index) = self.untold.checked_sub(1) else {
+            let Some(index) = self.recipients_left.checked_sub(1) else {
                 self.pushing = self.updates.pop()? as u16;
-                self.untold = self.len();
+                self.recipients_left = self.len();
                 continue;
             };
-            self.untold = index;
+            self.recipients_left = index;
             let next = self.subscribers.get(usize::from(index))?;
             if self.pushing < next.owed_from {
                 return Some((next.id, self.pushing.into(), next.age >= OVERDUE));
@@ -230,5 +226,5 @@ impl<Id: Copy + Eq, const REPLICAS: usize, const NEIGHBOURS: usize, S: Storage>
 
 /// It is never zero, so a host's timer cannot spin.
 fn half_lifetime(config: &Config) -> Duration {
-    config.lifetime.in_256ths(128).max(Duration::from_millis(1))
+    config.lifetime.in_256ths(128).at_least_a_tick()
 }

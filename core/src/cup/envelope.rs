@@ -26,15 +26,14 @@ pub(super) enum Delivery {
     /// Its repeat went unanswered too. Such publications take turns, one at a time.
     Unanswered,
     /// The next hop holds a newer version, but will forget it while this one still lives.
-    Parked,
+    Deferred,
     Refused,
 }
 
 impl Delivery {
     /// Whether the next hop's answer is still to come.
-    #[inline]
     pub(super) const fn is_owed(self) -> bool {
-        !matches!(self, Self::Done | Self::Parked | Self::Refused)
+        !matches!(self, Self::Done | Self::Deferred | Self::Refused)
     }
 }
 

@@ -78,7 +78,6 @@ impl<Proof> Debug for Unverified<Proof> {
 impl<Key, Id, Proof: Clone + Debug> Verifier<Key, Id> for Unverified<Proof> {
     type Proof = Proof;
 
-    #[inline]
     fn verify(&mut self, _: &Key, _: &Update<Id, Proof>) -> bool {
         true
     }

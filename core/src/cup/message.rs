@@ -67,6 +67,20 @@ pub enum Message<Key, Id, Proof = ()> {
     },
 }
 
+impl<Key, Id, Proof> Message<Key, Id, Proof> {
+    pub(crate) const fn key(&self) -> &Key {
+        match self {
+            Self::Query { key, .. }
+            | Self::Response { key, .. }
+            | Self::Update { key, .. }
+            | Self::Publish { key, .. }
+            | Self::Ack { key, .. }
+            | Self::ClearBit { key }
+            | Self::Decline { key, .. } => key,
+        }
+    }
+}
+
 /// Why a publication was turned away.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]

@@ -3,7 +3,8 @@
 //! Each key has an *authority*, the peer to which the overlay routes that key. Queries climb
 //! towards it and leave a trail of interest; contracts flow back down that trail.
 //!
-//! A [`Node`] does no I/O and has no clock. Its host runs one loop:
+//! A [`Node`] takes any part in that, and a [`Leaf`] is a smaller peer that relays for nobody.
+//! Neither does I/O or has a clock. The host runs one loop:
 //!
 //! | when | call |
 //! |---|---|
@@ -44,10 +45,12 @@
 //! ```
 
 mod config;
+mod context;
 mod counters;
 mod downstream;
 mod envelope;
 mod host;
+mod leaf;
 mod message;
 mod node;
 mod notices;
@@ -62,12 +65,14 @@ mod topic;
 mod trace;
 mod transit;
 mod upstream;
+mod wait;
 
 #[cfg(feature = "alloc")]
 pub use config::Limits;
 pub use config::{Config, CutOff};
 pub use counters::Counters;
 pub use host::{Hop, Overlay, Unverified, Verifier};
+pub use leaf::Leaf;
 pub use message::{Coverage, Decline, Message, Part, Transmit};
 #[cfg(feature = "alloc")]
 pub use node::GrowingNode;

@@ -10,6 +10,7 @@ const CAPACITY: usize = 8;
 const GROWN_CAPACITY: u16 = 256;
 
 #[derive(Clone, Copy, Debug)]
+#[repr(u8)]
 pub(super) enum Notice<Id> {
     ClearBit,
     Evicted,
@@ -42,7 +43,6 @@ impl<Key: Copy + Eq, Id: Copy + Eq, S: Storage> Notices<Key, Id, S> {
         Self(List::new())
     }
 
-    #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

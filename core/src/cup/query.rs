@@ -1,8 +1,8 @@
 //! An open query, and how much of its answer has come.
 
+use super::context::Context;
 use super::retry::Retry;
-use super::{Config, Coverage, Part};
-use crate::units::Instant;
+use super::{Coverage, Part};
 
 /// As a query's `resume`, asks only that the sender's interest be renewed.
 pub(super) const RENEWAL: u16 = u16::MAX;
@@ -23,9 +23,9 @@ pub(super) struct Query {
 }
 
 impl Query {
-    pub(super) fn new(config: &Config, now: Instant) -> Self {
+    pub(super) fn new(cx: &Context) -> Self {
         let mut query = Self::after(Retry::IDLE);
-        query.retry.arm(config, now);
+        query.retry.arm(cx);
         query
     }
 
@@ -34,13 +34,13 @@ impl Query {
         Self { retry, is_unsent: true, may_ask_for_gap: true, resume: 0, early: 0, last_part: None }
     }
 
-    pub(super) fn repeat(&mut self, config: &Config, now: Instant) {
-        self.retry.arm(config, now);
+    pub(super) fn repeat(&mut self, cx: &Context) {
+        self.retry.arm(cx);
         (self.is_unsent, self.may_ask_for_gap) = (true, true);
     }
 
     /// Takes in one part. Once no more are to come, returns how much the answer covers.
-    pub(super) fn cover(&mut self, part: Part) -> Option<Coverage> {
+    pub(super) fn cover(&mut self, part: &Part) -> Option<Coverage> {
         if part.coverage == Coverage::Unreachable {
             return Some(part.coverage);
         }

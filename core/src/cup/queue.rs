@@ -19,34 +19,28 @@ impl<const N: usize, S: Storage> SlotQueue<N, S> {
         Self { back: NONE, next: List::new() }
     }
 
-    #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.back().is_none()
     }
 
-    #[inline]
     pub(super) fn contains(&self, slot: usize) -> bool {
         self.next.get(slot).is_some_and(|&next| next != NONE)
     }
 
-    #[inline]
     pub(super) fn front(&self) -> Option<usize> {
         self.next.get(usize::from(self.back)).map(|&front| front.into())
     }
 
-    #[inline]
     pub(super) fn back(&self) -> Option<usize> {
         (self.back != NONE).then_some(self.back.into())
     }
 
     /// Sends the first slot to the back.
-    #[inline]
     pub(super) fn rotate(&mut self) {
         self.back = self.front().map_or(NONE, |front| front as u16);
     }
 
     /// A slot that is already waiting keeps its place.
-    #[inline]
     pub(super) fn push_back(&mut self, slot: usize) {
         self.next.fill_to(slot.saturating_add(1), NONE);
         if self.next.get(slot) == Some(&NONE) {
@@ -76,7 +70,6 @@ impl<const N: usize, S: Storage> SlotQueue<N, S> {
         }
     }
 
-    #[inline]
     pub(super) fn pop(&mut self) -> Option<usize> {
         let front = self.front()?;
         let second = core::mem::replace(self.next.get_mut(front)?, NONE);
@@ -88,7 +81,6 @@ impl<const N: usize, S: Storage> SlotQueue<N, S> {
         Some(front)
     }
 
-    #[inline]
     fn link(&mut self, from: usize, to: u16) {
         if let Some(next) = self.next.get_mut(from) {
             *next = to;

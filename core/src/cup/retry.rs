@@ -1,6 +1,7 @@
 //! The timer of something that is repeated until it is answered.
 
 use super::Config;
+use super::context::Context;
 use crate::units::Instant;
 
 #[derive(Clone, Copy, Debug)]
@@ -13,7 +14,6 @@ pub(super) struct Retry {
 impl Retry {
     pub(super) const IDLE: Self = Self { at: Instant::MAX, tries: 0 };
 
-    #[inline]
     pub(super) const fn is_idle(&self) -> bool {
         self.tries == 0
     }
@@ -29,8 +29,8 @@ impl Retry {
     }
 
     /// Counts one more try, and waits for its answer.
-    pub(super) fn arm(&mut self, config: &Config, now: Instant) {
+    pub(super) fn arm(&mut self, cx: &Context) {
         self.tries = self.tries.saturating_add(1);
-        self.at = now + config.back_off(self.tries);
+        self.at = cx.after(cx.config.back_off(self.tries));
     }
 }

@@ -3,7 +3,7 @@
 //! Each key repeats its own messages. If a next hop has answered none of them for as long as a
 //! request waits, all its keys together get one datagram for each step of its back-off.
 
-use super::Config;
+use super::context::Context;
 use super::retry::Retry;
 use crate::storage::{List, Storage};
 use crate::units::Instant;
@@ -21,9 +21,9 @@ struct Silent<Id> {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Silence<Id, const KEYS: usize, S: Storage>(List<Silent<Id>, KEYS, S>);
+pub(super) struct SilentHops<Id, const KEYS: usize, S: Storage>(List<Silent<Id>, KEYS, S>);
 
-impl<Id: Copy + Eq, const KEYS: usize, S: Storage> Silence<Id, KEYS, S> {
+impl<Id: Copy + Eq, const KEYS: usize, S: Storage> SilentHops<Id, KEYS, S> {
     pub(super) const fn new() -> Self {
         Self(List::new())
     }
@@ -32,20 +32,20 @@ impl<Id: Copy + Eq, const KEYS: usize, S: Storage> Silence<Id, KEYS, S> {
     ///
     /// # Errors
     /// The instant until which it must wait.
-    pub(super) fn admit(&mut self, hop: Id, config: &Config, now: Instant) -> Result<(), Instant> {
+    pub(super) fn admit(&mut self, hop: Id, cx: &Context) -> Result<(), Instant> {
         let Some(silent) = self.0.iter_mut().find(|silent| silent.id == hop) else {
             // Each key has one next hop, so a full list holds some that no key uses any more.
             if self.0.is_full(LIMIT) {
                 self.0.remove(0);
             }
             let mut retry = Retry::IDLE;
-            retry.arm(config, now);
+            retry.arm(cx);
             self.0.push(Silent { id: hop, retry, has_waiters: false });
             return Ok(());
         };
-        if silent.retry.at <= now {
-            silent.retry.arm(config, now);
-        } else if silent.retry.is_exhausted(config) {
+        if silent.retry.at <= cx.now {
+            silent.retry.arm(cx);
+        } else if silent.retry.is_exhausted(&cx.config) {
             silent.has_waiters = true;
             return Err(silent.retry.at);
         }
@@ -53,7 +53,6 @@ impl<Id: Copy + Eq, const KEYS: usize, S: Storage> Silence<Id, KEYS, S> {
     }
 
     /// Ends the neighbour's back-off. Returns whether any key was waiting for it.
-    #[inline]
     pub(super) fn end(&mut self, id: &Id) -> bool {
         let index = self.0.iter().position(|silent| silent.id == *id);
         index.and_then(|index| self.0.remove(index)).is_some_and(|silent| silent.has_waiters)

@@ -31,7 +31,6 @@ impl Subject {
     }
 
     /// Writes one line, such as `node 3, key 0: Asking -> Following`.
-    #[inline]
     pub(super) fn trace(self, [first, second, third]: [&str; 3]) {
         #[cfg(feature = "log")]
         match self.key {
@@ -50,11 +49,17 @@ impl Subject {
     }
 }
 
+/// One copy for all counters saves a microcontroller 100 bytes of flash.
+#[cfg_attr(target_os = "none", inline(never))]
+pub(super) fn increment(counter: &mut u32) {
+    *counter = counter.saturating_add(1);
+}
+
 /// Counts a drop or a repeat in the named field of the counters, and traces it.
 macro_rules! count {
-    ($shared:expr, $counter:ident) => {{
-        $shared.counters.$counter = $shared.counters.$counter.saturating_add(1);
-        $shared.subject.trace(["counted as ", stringify!($counter), ""]);
+    ($cx:expr, $counter:ident) => {{
+        $crate::cup::trace::increment(&mut $cx.counters.$counter);
+        $cx.subject.trace(["counted as ", stringify!($counter), ""]);
     }};
 }
 

@@ -19,7 +19,7 @@ pub(super) struct Parcel<Key, Id, Proof> {
     change: Change,
     pub(super) envelope: Envelope<Id, Proof>,
     /// It has yet to go to this many subscribers, from last to first.
-    pub(super) untold: u16,
+    pub(super) recipients_left: u16,
 }
 
 impl<Key, Id: Copy, Proof> Parcel<Key, Id, Proof> {
@@ -27,11 +27,18 @@ impl<Key, Id: Copy, Proof> Parcel<Key, Id, Proof> {
         key: Key,
         update: &Update<Id>,
         envelope: Envelope<Id, Proof>,
-        untold: u16,
+        recipients_left: u16,
         now: Instant,
     ) -> Self {
         let change = update.change.with_lifetime(now + update.change.lifetime() - Instant::ZERO);
-        Self { key, replica: update.replica, version: update.version, change, envelope, untold }
+        Self {
+            key,
+            replica: update.replica,
+            version: update.version,
+            change,
+            envelope,
+            recipients_left,
+        }
     }
 
     /// The update with the life that it has left, if it has any.
@@ -42,7 +49,7 @@ impl<Key, Id: Copy, Proof> Parcel<Key, Id, Proof> {
     }
 
     pub(super) fn is_pending(&self, now: Instant) -> bool {
-        (self.untold > 0 || self.envelope.delivery.is_owed()) && self.update(now).is_some()
+        (self.recipients_left > 0 || self.envelope.delivery.is_owed()) && self.update(now).is_some()
     }
 }
 

@@ -80,7 +80,6 @@ pub enum Sample {
 const FRACTION_BITS: u32 = 6;
 
 /// The weight of a rate.
-#[inline]
 pub(crate) const fn weight_of(rate: Rate) -> Weight {
     rate.as_thousandths() << FRACTION_BITS
 }

@@ -42,6 +42,8 @@ pub(crate) fn among_sample(
     let mut wanted = u64::from(size);
     let (mut chosen, mut sum) = (None, 0u64);
     for (index, weight) in (0..len).map(weight).enumerate().filter(|&(_, weight)| weight > 0) {
+        // Knuth's selection sampling takes each with the chance wanted / unseen. One that is taken
+        // replaces the choice so far with the chance of its share of the sample so far.
         if below(unseen, draw()) < wanted {
             wanted = wanted.saturating_sub(1);
             sum = sum.saturating_add(weight);

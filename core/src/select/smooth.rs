@@ -15,7 +15,6 @@ impl Sequence {
         Self(None)
     }
 
-    #[inline]
     pub(crate) fn next(&mut self, rng: &mut (impl Rng + ?Sized)) -> u32 {
         let draw = self.0.map_or_else(|| rng.next_u32(), |last| last.wrapping_add(STEP));
         self.0 = Some(draw);

@@ -17,7 +17,6 @@ pub(crate) const fn product(wide: u32, narrow: u32) -> u64 {
 /// `dividend / divisor`, or `None` if the divisor is zero.
 ///
 /// On bare metal the compiler's routine takes 800 bytes of flash, and no pick waits for this.
-#[inline]
 pub(crate) const fn quotient(dividend: u64, divisor: u32) -> Option<u64> {
     if BARE_METAL && divisor != 0 {
         Some(long_division(dividend, divisor))

@@ -56,7 +56,6 @@ impl From<Rate> for f64 {
 impl Add for Rate {
     type Output = Self;
 
-    #[inline]
     fn add(self, other: Self) -> Self {
         Self::from_thousandths(self.0.saturating_add(other.0))
     }
@@ -65,7 +64,6 @@ impl Add for Rate {
 impl Sub for Rate {
     type Output = Self;
 
-    #[inline]
     fn sub(self, other: Self) -> Self {
         Self(self.0.saturating_sub(other.0))
     }

@@ -1,3 +1,4 @@
+use core::cmp::Ordering;
 use core::ops::{Add, AddAssign, Sub};
 
 use super::{NumberError, to_steps};
@@ -5,7 +6,7 @@ use super::{NumberError, to_steps};
 /// A point on the caller's monotonic clock, in microseconds from any origin.
 ///
 /// Instants never leave a peer, so peers need not agree on the origin.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Instant(u64);
@@ -43,7 +44,7 @@ impl Instant {
 }
 
 /// A span of time, in microseconds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Duration(u64);
@@ -98,6 +99,11 @@ impl Duration {
         Self(self.0.saturating_mul(factor))
     }
 
+    /// The span, or a millisecond if that is longer: a timer of no length would spin.
+    pub(crate) const fn at_least_a_tick(self) -> Self {
+        if self.0 < 1_000 { Self(1_000) } else { self }
+    }
+
     /// The span doubled `times` times, for back-off.
     pub(crate) fn doubled(self, times: u8) -> Self {
         (0..times).fold(self, |span, _| span + span)
@@ -142,6 +148,37 @@ saturating!(Instant Sub Duration = Instant, sub, saturating_sub);
 saturating!(Instant Sub Instant = Duration, sub, saturating_sub);
 saturating!(Duration Add Duration = Duration, add, saturating_add);
 saturating!(Duration Sub Duration = Duration, sub, saturating_sub);
+
+/// Orders a time type as `derive` would, but with one copy of `min` and `max` on a microcontroller.
+macro_rules! ordered {
+    ($($type:ident),+) => {$(
+        impl PartialOrd for $type {
+            #[inline]
+            fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+                Some(self.cmp(other))
+            }
+        }
+
+        impl Ord for $type {
+            #[inline]
+            fn cmp(&self, other: &Self) -> Ordering {
+                self.0.cmp(&other.0)
+            }
+
+            #[cfg_attr(target_os = "none", inline(never))]
+            fn min(self, other: Self) -> Self {
+                Self(if other.0 < self.0 { other.0 } else { self.0 })
+            }
+
+            #[cfg_attr(target_os = "none", inline(never))]
+            fn max(self, other: Self) -> Self {
+                Self(if other.0 > self.0 { other.0 } else { self.0 })
+            }
+        }
+    )+};
+}
+
+ordered!(Instant, Duration);
 
 impl AddAssign<Duration> for Instant {
     fn add_assign(&mut self, span: Duration) {

@@ -1,9 +1,11 @@
-//! A node that speaks in bytes.
+//! The calls of a node and of a leaf that take and give bytes.
 
-use super::encode::Writer;
-use super::{DecodeError, EncodeError, Field, decode, max_len};
+use super::decode::Messages;
+use super::encode::{write_head, write_message, write_query, write_update};
+use super::writer::Writer;
+use super::{DecodeError, EncodeError, Field, layout, max_len};
 use crate::balancer::HealthModel;
-use crate::cup::{Coverage, Message, Node, NodeStorage, Overlay, Transmit, Verifier};
+use crate::cup::{Coverage, Leaf, Message, Node, NodeStorage, Overlay, Transmit, Verifier};
 use crate::units::Instant;
 
 impl<Key, Id, const KEYS: usize, const REPLICAS: usize, const NEIGHBOURS: usize, V, H, S>
@@ -26,8 +28,10 @@ where
         now: Instant,
         overlay: &impl Overlay<Key, Id>,
     ) -> Result<(), DecodeError> {
-        for message in decode(datagram).inspect_err(|_| self.count_malformed())? {
-            self.handle_message(from, message, now, overlay);
+        let mut messages = Messages::new(datagram);
+        messages.check().inspect_err(|_| self.count_malformed())?;
+        while let Some(message) = &messages.next() {
+            self.receive(from, message, now, overlay);
         }
         Ok(())
     }
@@ -47,19 +51,71 @@ where
         if buffer.len() < max_len::<Key, Id, V::Proof>() {
             return Err(EncodeError::BufferTooShort);
         }
-        let Some(Transmit { to, message }) = self.poll_transmit(now) else { return Ok(None) };
+        let Some(Transmit { to, ref message }) = self.poll_transmit(now) else { return Ok(None) };
         let mut writer = Writer::new(buffer);
-        writer.message(&message)?;
-        if let Message::Response { mut part, .. } = message {
+        if let Some(mut response) = write_message(&mut writer, message)
+            && let Message::Response { mut part, .. } = *message
+        {
             while part.end < part.total
                 && part.coverage == Coverage::Whole
-                && writer.has_room::<Id, V::Proof>()
+                && response.has_room::<Id, V::Proof>(&writer)
                 && let Some(next) = self.poll_next_part(&to)
             {
-                writer.extend_response(&next.part, next.update.as_ref())?;
+                response.extend(&mut writer, &next.part, next.update.as_ref());
                 part = next.part;
             }
         }
-        Ok(Some((to, writer.finish())))
+        Ok(Some((to, writer.finish()?)))
+    }
+}
+
+impl<Key, Id, const REPLICAS: usize, V, H> Leaf<Key, Id, REPLICAS, V, H>
+where
+    Key: Field + Copy + Eq,
+    Id: Field + Copy + Eq,
+    V: Verifier<Key, Id, Proof: Field>,
+    H: HealthModel,
+{
+    /// Decodes a datagram from the neighbour `from`, and handles its messages.
+    ///
+    /// # Errors
+    /// If it does not decode. It is then counted as malformed, and nothing else changes.
+    pub fn handle_datagram(
+        &mut self,
+        from: Id,
+        datagram: &[u8],
+        now: Instant,
+    ) -> Result<(), DecodeError> {
+        let mut messages = Messages::new(datagram);
+        messages.check().inspect_err(|_| self.count_malformed())?;
+        while let Some(message) = &messages.next() {
+            self.receive(from, message, now);
+        }
+        Ok(())
+    }
+
+    /// The next datagram to send, written into `buffer`, and the neighbour to send it to.
+    ///
+    /// # Errors
+    /// As for [`Node::poll_datagram`].
+    pub fn poll_datagram<'a>(
+        &mut self,
+        now: Instant,
+        buffer: &'a mut [u8],
+    ) -> Result<Option<(Id, &'a [u8])>, EncodeError> {
+        if buffer.len() < max_len::<Key, Id, V::Proof>() {
+            return Err(EncodeError::BufferTooShort);
+        }
+        let Some(Transmit { to, message }) = self.poll_transmit(now) else { return Ok(None) };
+        let mut writer = Writer::new(buffer);
+        // A leaf sends only these three kinds, and so need not link the code for the others.
+        match &message {
+            Message::Query { key, resume } => write_query(&mut writer, key, *resume),
+            Message::Publish { key, update } => {
+                write_update(&mut writer, layout::PUBLISH, key, update)
+            }
+            clear_bit => write_head(&mut writer, layout::CLEAR_BIT, clear_bit.key()),
+        }
+        Ok(Some((to, writer.finish()?)))
     }
 }

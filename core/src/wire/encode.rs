@@ -1,32 +1,10 @@
-use core::fmt;
+//! From messages to a datagram.
 
-use super::Field;
-use super::layout::{self, LIFE_IN_SECONDS, LIFE_LEN, NO_RATE, RATE_LEN, VERSION};
-use crate::contract::{Change, Update, Version};
+use super::layout::{self, LIFE_LEN, VERSION};
+use super::writer::Writer;
+use super::{EncodeError, Field};
+use crate::contract::{Change, Update};
 use crate::cup::{Coverage, Decline, Message, Part};
-use crate::units::{Duration, Rate, quotient};
-
-/// Why a message could not be written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum EncodeError {
-    /// The buffer is too short. [`max_len`](super::max_len) bytes always suffice.
-    BufferTooShort,
-    /// A [`Field`] gave more or fewer bytes than its type declares.
-    FieldLength,
-}
-
-impl fmt::Display for EncodeError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::BufferTooShort => "the buffer is too short",
-            Self::FieldLength => "a key, id or proof is not of the length that its type declares",
-        })
-    }
-}
-
-impl core::error::Error for EncodeError {}
 
 /// Writes one message as one datagram, and returns the part of `buffer` that it fills.
 ///
@@ -40,183 +18,137 @@ pub fn encode<'a, Key: Field, Id: Field, Proof: Field>(
     buffer: &'a mut [u8],
 ) -> Result<&'a [u8], EncodeError> {
     let mut writer = Writer::new(buffer);
-    writer.message(message)?;
-    Ok(writer.finish())
+    write_message(&mut writer, message);
+    writer.finish()
 }
 
-pub(super) struct Writer<'a> {
-    buffer: &'a mut [u8],
-    len: usize,
-    /// In a response: where its `end` is, with its count of entries six bytes further on.
+/// For a response, gives what is needed to add more parts to it.
+pub(super) fn write_message<Key: Field, Id: Field, Proof: Field>(
+    writer: &mut Writer,
+    message: &Message<Key, Id, Proof>,
+) -> Option<Response> {
+    match message {
+        Message::Query { key, resume } => write_query(writer, key, *resume),
+        Message::Update { key, update } => write_update(writer, layout::UPDATE, key, update),
+        Message::Publish { key, update } => write_update(writer, layout::PUBLISH, key, update),
+        Message::ClearBit { key } => write_head(writer, layout::CLEAR_BIT, key),
+        Message::Ack { key, replica, version } | Message::Decline { key, replica, version, .. } => {
+            write_head(writer, layout::ACK, key);
+            writer.name(replica);
+            writer.version(*version);
+            if let Message::Decline { reason, .. } = message {
+                write_reason(writer, reason);
+            }
+        }
+        Message::Response { key, part, update } => {
+            write_head(writer, layout::RESPONSE, key);
+            let mut response = Response::begin(writer, part);
+            response.extend(writer, part, update.as_ref());
+            return Some(response);
+        }
+    }
+    None
+}
+
+pub(super) fn write_head<Key: Field>(writer: &mut Writer, kind: u8, key: &Key) {
+    writer.byte(VERSION << 4 | kind);
+    writer.name(key);
+}
+
+pub(super) fn write_query<Key: Field>(writer: &mut Writer, key: &Key, resume: u16) {
+    write_head(writer, layout::QUERY, key);
+    writer.u16(resume);
+}
+
+pub(super) fn write_update<Key: Field, Id: Field, Proof: Field>(
+    writer: &mut Writer,
+    kind: u8,
+    key: &Key,
+    update: &Update<Id, Proof>,
+) {
+    write_head(writer, kind, key);
+    write_body(writer, update);
+}
+
+fn write_body<Id: Field, Proof: Field>(writer: &mut Writer, update: &Update<Id, Proof>) {
+    let (capacity, load) = match update.change {
+        Change::Contract(contract) => (Some(contract.capacity()), contract.load()),
+        Change::Delete { .. } => (None, None),
+    };
+    writer.name(&update.replica);
+    writer.version(update.version);
+    writer.life(update.change.lifetime());
+    writer.rate(capacity);
+    writer.rate(load);
+    writer.extension(layout::PROOF, &update.proof);
+}
+
+fn write_reason(writer: &mut Writer, reason: &Decline) {
+    match *reason {
+        Decline::Outdated { forgotten_in } => {
+            write_mark(writer, layout::DECLINE, layout::OUTDATED, LIFE_LEN as u16);
+            writer.life(forgotten_in);
+        }
+        Decline::Refused => write_mark(writer, layout::DECLINE, layout::REFUSED, 0),
+        Decline::Displaced => write_mark(writer, layout::DECLINE, layout::DISPLACED, 0),
+    }
+}
+
+/// An extension of one byte, and of `more` bytes that the caller writes.
+fn write_mark(writer: &mut Writer, tag: u8, value: u8, more: u16) {
+    writer.byte(tag);
+    writer.u16(more.wrapping_add(1));
+    writer.byte(value);
+}
+
+/// A response that is being written.
+pub(super) struct Response {
+    /// Where its `end` is. Its count of entries is six bytes further on.
     end_at: usize,
     entries: u8,
 }
 
-type Written = Result<(), EncodeError>;
-
-impl<'a> Writer<'a> {
-    pub(super) const fn new(buffer: &'a mut [u8]) -> Self {
-        Self { buffer, len: 0, end_at: 0, entries: 0 }
+impl Response {
+    fn begin(writer: &mut Writer, part: &Part) -> Self {
+        writer.u16(part.start);
+        let end_at = writer.len;
+        writer.u16(part.end);
+        writer.u16(part.total);
+        writer.u16(part.depth);
+        writer.byte(0);
+        Self { end_at, entries: 0 }
     }
 
-    pub(super) fn finish(self) -> &'a [u8] {
-        self.buffer.get(..self.len).unwrap_or_default()
+    /// Whether it can take any one more entry.
+    pub(super) fn has_room<Id: Field, Proof: Field>(&self, writer: &Writer) -> bool {
+        self.entries < u8::MAX && layout::entry_len::<Id, Proof>() <= writer.room()
     }
 
-    pub(super) fn message<Key: Field, Id: Field, Proof: Field>(
+    /// Stretches it over the part that follows.
+    pub(super) fn extend<Id: Field, Proof: Field>(
         &mut self,
-        message: &Message<Key, Id, Proof>,
-    ) -> Written {
-        let (kind, key) = match message {
-            Message::Query { key, .. } => (layout::QUERY, key),
-            Message::Response { key, .. } => (layout::RESPONSE, key),
-            Message::Update { key, .. } => (layout::UPDATE, key),
-            Message::Publish { key, .. } => (layout::PUBLISH, key),
-            Message::Ack { key, .. } | Message::Decline { key, .. } => (layout::ACK, key),
-            Message::ClearBit { key } => (layout::CLEAR_BIT, key),
-        };
-        self.bytes(&[VERSION << 4 | kind])?;
-        self.name(key)?;
-        match message {
-            Message::Query { resume, .. } => self.bytes(&resume.to_be_bytes()),
-            Message::Response { part, update, .. } => {
-                self.end_at = self.len.saturating_add(2);
-                for number in [part.start, part.end, part.total, part.depth] {
-                    self.bytes(&number.to_be_bytes())?;
-                }
-                self.bytes(&[0])?;
-                self.extend_response(part, update.as_ref())
-            }
-            Message::Update { update, .. } | Message::Publish { update, .. } => self.update(update),
-            Message::Ack { replica, version, .. } | Message::Decline { replica, version, .. } => {
-                self.name(replica)?;
-                self.version(*version)?;
-                let Message::Decline { reason, .. } = message else { return Ok(()) };
-                match *reason {
-                    Decline::Outdated { forgotten_in } => {
-                        self.bytes(&[
-                            layout::DECLINE,
-                            0,
-                            const { 1 + LIFE_LEN as u8 },
-                            layout::OUTDATED,
-                        ])?;
-                        self.number::<LIFE_LEN>(life(forgotten_in))
-                    }
-                    Decline::Refused => self.mark(layout::DECLINE, layout::REFUSED),
-                    Decline::Displaced => self.mark(layout::DECLINE, layout::DISPLACED),
-                }
-            }
-            Message::ClearBit { .. } => Ok(()),
-        }
-    }
-
-    /// Whether the response can take any one more entry.
-    pub(super) fn has_room<Id: Field, Proof: Field>(&self) -> bool {
-        let room = self.buffer.len().saturating_sub(self.len);
-        self.entries < u8::MAX && layout::entry_len::<Id, Proof>() <= room
-    }
-
-    /// Stretches the response over the part that follows it.
-    pub(super) fn extend_response<Id: Field, Proof: Field>(
-        &mut self,
+        writer: &mut Writer,
         part: &Part,
         update: Option<&Update<Id, Proof>>,
-    ) -> Written {
-        self.put(self.end_at, &part.end.to_be_bytes())?;
+    ) {
+        writer.amend(self.end_at, |writer| writer.u16(part.end));
         if let Some(update) = update {
-            self.entry(update)?;
+            // An entry's length is known only when it has been written.
+            let length_at = writer.len;
+            writer.u16(0);
+            write_body(writer, update);
+            let length = writer.len.wrapping_sub(length_at).wrapping_sub(2);
+            writer.amend(length_at, |writer| writer.u16(length as u16));
+            self.entries = self.entries.wrapping_add(1);
+            writer.amend(self.end_at.wrapping_add(6), |writer| writer.byte(self.entries));
         }
         // Only an answer's last part is marked, so no entry can follow this.
         let mark = match part.coverage {
-            Coverage::Whole => return Ok(()),
+            Coverage::Whole => return,
             Coverage::Partial => layout::PARTIAL,
             Coverage::Unreachable => layout::UNREACHABLE,
             Coverage::Evicted => layout::EVICTED,
         };
-        self.mark(layout::COVERAGE, mark)
-    }
-
-    /// An extension of one byte.
-    fn mark(&mut self, tag: u8, value: u8) -> Written {
-        self.bytes(&[tag, 0, 1, value])
-    }
-
-    fn entry<Id: Field, Proof: Field>(&mut self, update: &Update<Id, Proof>) -> Written {
-        let length_at = self.len;
-        self.bytes(&[0; 2])?;
-        let start = self.len;
-        self.update(update)?;
-        self.put(length_at, &(self.len.saturating_sub(start) as u16).to_be_bytes())?;
-        self.entries = self.entries.saturating_add(1);
-        self.put(self.end_at.saturating_add(6), &[self.entries])
-    }
-
-    fn update<Id: Field, Proof: Field>(&mut self, update: &Update<Id, Proof>) -> Written {
-        let (capacity, load) = match update.change {
-            Change::Contract(contract) => (Some(contract.capacity()), contract.load()),
-            Change::Delete { .. } => (None, None),
-        };
-        self.name(&update.replica)?;
-        self.version(update.version)?;
-        self.number::<LIFE_LEN>(life(update.change.lifetime()))?;
-        self.number::<RATE_LEN>(capacity.map_or(NO_RATE, Rate::as_thousandths))?;
-        self.number::<RATE_LEN>(load.map_or(NO_RATE, Rate::as_thousandths))?;
-
-        let proof = update.proof.to_bytes();
-        let len = checked_len::<Proof>(proof.as_ref())?;
-        if len > 0 {
-            self.bytes(&[layout::PROOF])?;
-            self.bytes(&len.to_be_bytes())?;
-            self.bytes(proof.as_ref())?;
-        }
-        Ok(())
-    }
-
-    fn version(&mut self, version: Version) -> Written {
-        self.bytes(&version.epoch.to_be_bytes())?;
-        self.bytes(&version.sequence.to_be_bytes())
-    }
-
-    fn name<Name: Field>(&mut self, name: &Name) -> Written {
-        let bytes = name.to_bytes();
-        let len = checked_len::<Name>(bytes.as_ref())?;
-        if !Name::FIXED_LEN {
-            self.bytes(&[len.try_into().map_err(|_| EncodeError::FieldLength)?])?;
-        }
-        self.bytes(bytes.as_ref())
-    }
-
-    /// The low `LEN` bytes of `number`.
-    #[inline]
-    fn number<const LEN: usize>(&mut self, number: u64) -> Written {
-        self.bytes(number.to_be_bytes().last_chunk::<LEN>().ok_or(EncodeError::FieldLength)?)
-    }
-
-    #[inline]
-    fn bytes(&mut self, bytes: &[u8]) -> Written {
-        self.put(self.len, bytes)?;
-        self.len = self.len.saturating_add(bytes.len());
-        Ok(())
-    }
-
-    #[inline]
-    fn put(&mut self, at: usize, bytes: &[u8]) -> Written {
-        let room = self.buffer.get_mut(at..).and_then(|rest| rest.get_mut(..bytes.len()));
-        room.ok_or(EncodeError::BufferTooShort)?.copy_from_slice(bytes);
-        Ok(())
-    }
-}
-
-fn checked_len<F: Field>(bytes: &[u8]) -> Result<u16, EncodeError> {
-    let fits = if F::FIXED_LEN { bytes.len() == F::MAX_LEN } else { bytes.len() <= F::MAX_LEN };
-    u16::try_from(bytes.len()).ok().filter(|_| fits).ok_or(EncodeError::FieldLength)
-}
-
-fn life(lifetime: Duration) -> u64 {
-    // Not `as_millis`, which would link the compiler's 64-bit division on a microcontroller.
-    let thousands = |number| quotient(number, 1_000).unwrap_or_default();
-    match thousands(lifetime.as_micros()) {
-        millis @ ..LIFE_IN_SECONDS => millis,
-        millis => LIFE_IN_SECONDS | thousands(millis).min(const { LIFE_IN_SECONDS - 1 }),
+        write_mark(writer, layout::COVERAGE, mark, 0);
     }
 }

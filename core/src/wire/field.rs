@@ -100,7 +100,9 @@ impl<const N: usize> TryFrom<&[u8]> for Bytes<N> {
 
     fn try_from(value: &[u8]) -> Result<Self, TooLong> {
         let mut bytes = [0; N];
-        bytes.get_mut(..value.len()).ok_or(TooLong)?.copy_from_slice(value);
+        // Not `copy_from_slice`, whose check of the lengths can survive the optimiser as a panic.
+        let room = bytes.get_mut(..value.len()).ok_or(TooLong)?;
+        room.iter_mut().zip(value).for_each(|(place, byte)| *place = *byte);
         Ok(Self { len: value.len().try_into().map_err(|_| TooLong)?, bytes })
     }
 }

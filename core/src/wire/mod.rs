@@ -19,10 +19,14 @@
 mod datagram;
 mod decode;
 mod encode;
+mod error;
 mod field;
 mod layout;
+mod reader;
+mod writer;
 
-pub use decode::{DecodeError, decode};
-pub use encode::{EncodeError, encode};
+pub use decode::decode;
+pub use encode::encode;
+pub use error::{DecodeError, EncodeError};
 pub use field::{Bytes, Field, TooLong};
 pub use layout::{VERSION, max_len};

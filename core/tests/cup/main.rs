@@ -7,6 +7,7 @@ mod cut_off;
 mod displacement;
 mod growing;
 mod islands;
+mod leaf;
 mod loss;
 mod model;
 mod proofs;

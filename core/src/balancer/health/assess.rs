@@ -1,6 +1,6 @@
 //! Weighs what ejections take away against what is left, and ranks each replica.
 
-use super::cap::{believe, capacity_of, offered};
+use super::cap::{apply_cap, capacity_of, offered};
 use super::ejection::Ejection;
 use super::settings::{Health, Tier};
 use super::state::State;
@@ -80,7 +80,7 @@ impl Remainder {
 
     /// Whether an ejected replica is better used than not.
     fn tolerates(&self, state: &State, health: &Health) -> bool {
-        if !state.is_ejected() || state.believed == 0 {
+        if !state.is_ejected() || state.capped_capacity == 0 {
             return false;
         }
         if (1..health.floor.get().into()).contains(&self.in_service) {
@@ -99,7 +99,7 @@ impl Remainder {
     /// Whether it fails much more often than the others that are relied on, weighed by capacity.
     fn is_outlier(&self, state: &State) -> bool {
         let (own, own_failing) =
-            if state.is_relied_on() { (state.believed, failing(state)) } else { (0, 0) };
+            if state.is_relied_on() { (state.capped_capacity, failing(state)) } else { (0, 0) };
         let Some(excess) = state.history.failures().checked_sub(OUTLIER_MARGIN) else {
             return false;
         };
@@ -109,7 +109,7 @@ impl Remainder {
 }
 
 fn failing(state: &State) -> u128 {
-    u128::from(state.believed).saturating_mul(state.history.failures().into())
+    u128::from(state.capped_capacity).saturating_mul(state.history.failures().into())
 }
 
 pub(super) fn assess(
@@ -118,7 +118,8 @@ pub(super) fn assess(
     summary: &mut Summary,
     now: Instant,
 ) {
-    believe(health.cap, records, now);
+    // First, what capacity there is, which tiers are in use, and which ejections to overlook.
+    apply_cap(health.cap, records, now);
     summary.tiers.update(health, records, summary.clock, now);
     let remainder = Remainder::new(records, summary);
     for state in states(records) {
@@ -131,13 +132,15 @@ pub(super) fn assess(
         }
     }
 
+    // Second, which ejected replicas to probe ahead of their time.
     if offered(records).any(State::is_relied_on) {
         summary.blackout = None;
         probe_early(records, &remainder, summary, now);
     } else {
-        take_turns(records, summary, now);
+        probe_in_turn(records, summary, now);
     }
 
+    // Last, each replica's rank, and how far it has got in its slow start.
     summary.is_warming = false;
     for state in states(records) {
         state.rank = rank(state, &remainder, summary, now);
@@ -157,11 +160,11 @@ pub(super) fn assess(
 
 /// While nothing answers, probes each replica in turn. To pick by weight alone would leave a
 /// small replica or a backup untried, and it may be the only one alive.
-fn take_turns(records: &mut [Record<State>], summary: &mut Summary, now: Instant) {
+fn probe_in_turn(records: &mut [Record<State>], summary: &mut Summary, now: Instant) {
     // A round waits for as many outcomes as it has probes. Until then picks go by weight.
     let turns = offered(records).count() as u32;
-    let is_heard = summary.blackout.is_none_or(|began| summary.clock.since(began) >= turns);
-    if is_heard && !offered(records).any(|state| state.is_due(now)) {
+    let is_round_over = summary.blackout.is_none_or(|began| summary.clock.since(began) >= turns);
+    if is_round_over && !offered(records).any(|state| state.is_due(now)) {
         states(records).for_each(State::probe_early);
         summary.blackout = Some(summary.clock);
     }
@@ -171,8 +174,9 @@ fn take_turns(records: &mut [Record<State>], summary: &mut Summary, now: Instant
 /// Brings forward the probes of ejections that may be costing requests.
 fn probe_early(records: &mut [Record<State>], rest: &Remainder, summary: &Summary, now: Instant) {
     let last_tier = summary.tiers.last_in_use();
-    let is_held_back =
-        |state: &State| state.believed > 0 && state.tier <= last_tier && !state.is_relied_on();
+    let is_held_back = |state: &State| {
+        state.capped_capacity > 0 && state.tier <= last_tier && !state.is_relied_on()
+    };
     let count = offered(records).filter(|state| is_held_back(state)).count() as u32;
 
     // A shortage earns each replica a first probe. Later ones are spread over all that are
@@ -201,7 +205,7 @@ fn probe_early(records: &mut [Record<State>], rest: &Remainder, summary: &Summar
 fn rank(state: &State, remainder: &Remainder, summary: &Summary, now: Instant) -> Option<Rank> {
     let is_in_use = state.tier <= summary.tiers.last_in_use();
     let by_tier = if is_in_use { Rank::IN_USE } else { Rank::in_reserve(state.tier) };
-    if state.believed == 0 {
+    if state.capped_capacity == 0 {
         None
     } else if state.is_relied_on() {
         Some(by_tier)

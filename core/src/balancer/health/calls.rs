@@ -38,7 +38,7 @@ impl<Id: Copy + Eq, const N: usize, Feed, S: Storage> Balancer<Id, N, Health, Fe
         let transition = state.learn(outcome, &self.health, &mut self.summary, now);
 
         if is_loss && self.summary.is_warming {
-            self.hurry_warm_ups(slot);
+            self.shorten_warm_ups(slot);
         }
         match transition {
             Transition::None if !is_review_due => return,
@@ -57,9 +57,9 @@ impl<Id: Copy + Eq, const N: usize, Feed, S: Storage> Balancer<Id, N, Health, Fe
     }
 
     /// A request was lost at `slot`, and a replica that is warming up might have served it.
-    fn hurry_warm_ups(&mut self, slot: usize) {
+    fn shorten_warm_ups(&mut self, slot: usize) {
         for (_, record) in self.records.iter_mut().enumerate().filter(|&(other, _)| other != slot) {
-            record.health.warm_up.hurry(&self.health);
+            record.health.warm_up.shorten(&self.health);
         }
         self.invalidate();
     }

@@ -8,21 +8,22 @@ use crate::select::Weight;
 use crate::units::Instant;
 
 /// Sets each replica's believed capacity.
-pub(super) fn believe(cap: Option<Cap>, records: &mut [Record<State>], now: Instant) {
+pub(super) fn apply_cap(cap: Option<Cap>, records: &mut [Record<State>], now: Instant) {
     let limit = if let Some(Cap::Absolute(rate)) = cap { weight_of(rate) } else { Weight::MAX };
     for record in records.iter_mut() {
         let is_offered = record.is_live(now) && !record.health.is_drained();
-        record.health.believed = if is_offered { weight_of(record.capacity).min(limit) } else { 0 };
+        record.health.capped_capacity =
+            if is_offered { weight_of(record.capacity).min(limit) } else { 0 };
     }
     let Some(Cap::TimesMedian(times)) = cap else { return };
     // Each tier has its own median, or tiny backups would flatten the primaries.
     let mut done = None;
     while let Some(tier) = next_tier(records, done) {
         let claims =
-            offered(records).filter(|state| state.tier == tier).map(|state| state.believed);
+            offered(records).filter(|state| state.tier == tier).map(|state| state.capped_capacity);
         let limit = lower_median(claims).saturating_mul(times.get().into());
         for record in records.iter_mut().filter(|record| record.health.tier == tier) {
-            record.health.believed = record.health.believed.min(limit);
+            record.health.capped_capacity = record.health.capped_capacity.min(limit);
         }
         done = Some(tier);
     }
@@ -30,12 +31,12 @@ pub(super) fn believe(cap: Option<Cap>, records: &mut [Record<State>], now: Inst
 
 /// The replicas that have some believed capacity, ejected or not.
 pub(super) fn offered(records: &[Record<State>]) -> impl Iterator<Item = &State> + Clone {
-    records.iter().map(|record| &record.health).filter(|state| state.believed > 0)
+    records.iter().map(|record| &record.health).filter(|state| state.capped_capacity > 0)
 }
 
 /// The believed capacity of some replicas together.
 pub(super) fn capacity_of<'a>(states: impl Iterator<Item = &'a State>) -> Weight {
-    states.fold(0, |sum, state| sum.saturating_add(state.believed))
+    states.fold(0, |sum, state| sum.saturating_add(state.capped_capacity))
 }
 
 /// The first tier with an offered replica, or the first after `done`.

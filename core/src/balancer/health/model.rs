@@ -19,7 +19,7 @@ impl Hooks for Health {
     const NEW_STATE: State = State::NEW;
     const NEW_SUMMARY: Summary = Summary::NEW;
 
-    fn born(&self, state: &mut State, now: Instant) {
+    fn on_birth(&self, state: &mut State, now: Instant) {
         // Withdrawing and coming back is no way out of an ejection, nor out of failures so far.
         if let Service::In { since } = &mut state.service {
             *since = now;
@@ -27,7 +27,6 @@ impl Hooks for Health {
         }
     }
 
-    #[inline]
     fn handed_out(
         &self,
         state: &mut State,
@@ -46,7 +45,7 @@ impl Hooks for Health {
     }
 
     fn capacity(record: &Record<State>, _: Instant) -> Weight {
-        record.health.rank.map_or(0, |_| record.health.believed)
+        record.health.rank.map_or(0, |_| record.health.capped_capacity)
     }
 
     fn rank(state: &State) -> Rank {
@@ -70,7 +69,7 @@ impl Hooks for Health {
         probe_at.unwrap_or(Instant::MAX).min(state.warm_up.next_step(self, now))
     }
 
-    fn is_worth_keeping(state: &State) -> bool {
+    fn has_history(state: &State) -> bool {
         state.is_known()
     }
 }

@@ -10,7 +10,7 @@ use crate::units::{Duration, Rate, Share};
 /// or fails often, is ejected. When its time is up, one request probes it: an answer brings it
 /// back, and a failure ejects it for twice as long.
 ///
-/// An ejection gives way when it may be costing requests. If too little capacity is left, or the
+/// An ejection is relaxed when it may be costing requests. If too little capacity is left, or the
 /// other replicas fail or are full, backups join in and probes come early: after 16 reported
 /// requests at first, and after 256 at most. If no replica is left, all are tried in turn.
 /// So [`report`](crate::Balancer::report) every outcome, successes too.

@@ -41,7 +41,7 @@ pub struct State {
 
     // What the last assessment decided.
     /// The capacity that is believed, or zero if it is drained or its contract has ended.
-    pub(super) believed: Weight,
+    pub(super) capped_capacity: Weight,
     /// `None` if it must not be picked.
     pub(super) rank: Option<Rank>,
     /// The part of its weight that it keeps.
@@ -80,7 +80,7 @@ impl State {
         unanswered: 0,
         stragglers: 0,
         strikes: 0,
-        believed: 0,
+        capped_capacity: 0,
         rank: None,
         scale: Share::ALL,
         is_tolerated: false,
@@ -156,7 +156,6 @@ impl State {
         }
     }
 
-    #[inline]
     pub(super) const fn count_pick(&mut self) {
         self.unanswered = self.unanswered.saturating_add(1);
     }

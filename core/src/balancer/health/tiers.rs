@@ -29,7 +29,7 @@ impl Tiers {
         (self.last_needed, self.handover) = (last_needed, None);
         if last_needed < last_leaving && now < ends {
             let needed = offered(records).filter(|s| s.tier <= last_needed && !s.is_ejected());
-            let warm = needed.clone().map(|s| s.warm_up.warmth(health, now).of(s.believed));
+            let warm = needed.clone().map(|s| s.warm_up.warmth(health, now).of(s.capped_capacity));
             let (warm, all) = (warm.fold(0, Weight::saturating_add), capacity_of(needed));
             let millionths = rescale(Share::ALL.as_millionths().into(), warm, all);
             let taken_back = Share::from_millionths(millionths as u32);

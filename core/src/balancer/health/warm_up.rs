@@ -31,7 +31,7 @@ impl WarmUp {
     }
 
     /// Takes off a sixteenth of the whole span, so a warm-up costs at most 16 lost requests.
-    pub(super) fn hurry(&mut self, health: &Health) {
+    pub(super) fn shorten(&mut self, health: &Health) {
         if let Self::Until(end) = self {
             *end = *end - health.warm_up.in_256ths(16);
         }

@@ -27,17 +27,28 @@ where
         now: Instant,
         overlay: &impl Overlay<Key, Id>,
     ) {
-        self.shared.now = now;
-        if self.silence.end(&from) {
+        self.receive(from, &message, now, overlay);
+    }
+
+    #[cfg_attr(not(target_os = "none"), inline(always))]
+    pub(crate) fn receive(
+        &mut self,
+        from: Id,
+        message: &Message<Key, Id, V::Proof>,
+        now: Instant,
+        overlay: &impl Overlay<Key, Id>,
+    ) {
+        self.shared.cx.now = now;
+        if self.silent_hops.end(&from) {
             self.release_held();
         }
         match message {
-            Message::Update { key, update } => match self.find_if_next_hop(&key, from) {
-                Some(index) if self.verify(&key, &update).is_ok() => {
-                    self.act(index, |topic, shared| topic.on_update(&update, shared));
+            Message::Update { key, update } => match self.find_if_next_hop(key, from) {
+                Some(index) if self.verify(key, update).is_ok() => {
+                    self.with_topic(index, |topic, shared| topic.on_update(update, shared));
                 }
                 Some(_) => {}
-                None => self.shared.post(from, key, Notice::ClearBit),
+                None => self.shared.post(from, *key, Notice::ClearBit),
             },
             other => _ = self.handle_other(from, other, overlay),
         }
@@ -48,33 +59,34 @@ where
     fn handle_other(
         &mut self,
         from: Id,
-        message: Message<Key, Id, V::Proof>,
+        message: &Message<Key, Id, V::Proof>,
         overlay: &impl Overlay<Key, Id>,
     ) -> Option<()> {
-        let (key, replica, version, declined) = match message {
+        let (key, replica, version, declined) = match *message {
             Message::Update { .. } => return None,
             Message::Query { key, resume } => {
                 let index = self.find_or_add(key, overlay).ok()?;
-                return self.act(index, |topic, shared| topic.on_query(from, resume, shared));
+                return self
+                    .with_topic(index, |topic, shared| topic.on_query(from, resume, shared));
             }
-            Message::Response { key, part, update } => {
+            Message::Response { key, ref part, ref update } => {
                 let index = self.find_if_next_hop(&key, from)?;
                 // The part counts without its update, or one bad proof would block a whole key.
-                let update = update.filter(|update| self.verify(&key, update).is_ok());
-                return self.act(index, |topic, shared| {
-                    update.map(|update| topic.learn(&update, shared));
-                    topic.on_part(part, shared);
+                let update = update.as_ref().filter(|update| self.verify(&key, update).is_ok());
+                return self.with_topic(index, |topic, shared| {
+                    update.map(|update| topic.learn(update, shared));
+                    topic.on_part(part, &shared.cx);
                 });
             }
-            Message::Publish { key, update } => {
-                let declined = self.take_publication(from, key, &update, overlay)?;
+            Message::Publish { key, ref update } => {
+                let declined = self.take_publication(from, key, update, overlay)?;
                 let (replica, version) = (update.replica, update.version);
                 self.shared.post(from, key, Notice::Receipt { replica, version, declined });
                 return None;
             }
             Message::ClearBit { key } => {
                 let index = self.find(&key)?;
-                return self.act(index, |topic, shared| topic.on_clear_bit(&from, shared));
+                return self.with_topic(index, |topic, shared| topic.on_clear_bit(&from, shared));
             }
             Message::Ack { key, replica, version } => (key, replica, version, None),
             Message::Decline { key, replica, version, reason } => {
@@ -82,7 +94,7 @@ where
             }
         };
         let index = self.find_if_next_hop(&key, from)?;
-        self.act(index, |topic, shared| topic.on_receipt(replica, version, declined, shared))
+        self.with_topic(index, |topic, shared| topic.on_receipt(replica, version, declined, shared))
     }
 
     /// Returns the answer to give: taken, or declined for a reason. There is none if the node is
@@ -101,15 +113,12 @@ where
             Ok(index) => index,
             Err(least) => return (least == Retention::Needed).then_some(Some(Decline::Refused)),
         };
-        self.act(index, |topic, shared| {
+        self.with_topic(index, |topic, shared| {
             match topic.on_publish(update, Source::Neighbour(from), shared) {
                 Ok(()) => Some(None),
-                Err(Error::Rejected(rejected)) => Some(topic.reason_to_decline(
-                    rejected,
-                    &update.replica,
-                    &shared.config,
-                    shared.now,
-                )),
+                Err(Error::Rejected(rejected)) => {
+                    Some(topic.reason_to_decline(rejected, &update.replica, &shared.cx))
+                }
                 Err(_) => None,
             }
         })?

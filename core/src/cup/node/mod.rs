@@ -14,11 +14,12 @@ pub use index::NodeStorage;
 
 use self::index::Index;
 use super::config::Limits;
+use super::context::Context;
 use super::envelope::Source;
 use super::message::Reply;
 use super::queue::SlotQueue;
 use super::shared::Shared;
-use super::silence::Silence;
+use super::silence::SilentHops;
 use super::topic::Topic;
 use super::trace::count;
 use super::{
@@ -71,7 +72,7 @@ pub struct Node<
     was_notice_last: bool,
     index: S::Index,
     shared: Shared<Key, Id, V::Proof, S>,
-    silence: Silence<Id, KEYS, S>,
+    silent_hops: SilentHops<Id, KEYS, S>,
     rule: Rule,
     verifier: V,
     health: H,
@@ -150,8 +151,8 @@ where
             hand: 0,
             index: Index::EMPTY,
             was_notice_last: false,
-            silence: Silence::new(),
-            shared: Shared::new(config, limits, seed),
+            silent_hops: SilentHops::new(),
+            shared: Shared::new(Context::new(config, seed), limits),
             rule: Rule::new(config.policy),
             verifier,
             health,
@@ -170,13 +171,13 @@ where
         now: Instant,
         overlay: &impl Overlay<Key, Id>,
     ) -> Result<Lookup<'_, Id, REPLICAS, H, S>, Error> {
-        self.shared.now = now;
+        self.shared.cx.now = now;
         // A host that has just woken may ask before it looks at the timer.
-        if self.is_late(now) {
+        if self.shared.cx.has_overslept(self.deadline) {
             self.handle_timeout(now, overlay);
         }
         let index = self.find_or_add(key, overlay).map_err(|_| Error::KeysFull)?;
-        let ready = self.act(index, |topic, shared| topic.on_request(shared));
+        let ready = self.with_topic(index, |topic, shared| topic.on_request(&shared.cx));
         let topic = self.topics.get_mut(index).filter(|_| ready == Some(true));
         Ok(topic.map_or(Lookup::Pending, |topic| Lookup::Ready(&mut topic.cache)))
     }
@@ -207,10 +208,10 @@ where
         now: Instant,
         overlay: &impl Overlay<Key, Id>,
     ) -> Result<(), Error> {
-        self.shared.now = now;
+        self.shared.cx.now = now;
         self.verify(&key, &update)?;
         let index = self.find_or_add(key, overlay).map_err(|_| Error::KeysFull)?;
-        self.act(index, |topic, shared| topic.on_publish(&update, Source::Host, shared))
+        self.with_topic(index, |topic, shared| topic.on_publish(&update, Source::Host, shared))
             .unwrap_or(Err(Error::KeysFull))
     }
 
@@ -224,43 +225,42 @@ where
     /// called some seconds late, the node takes it that it has [slept](Self::handle_wake).
     pub fn handle_timeout(&mut self, now: Instant, overlay: &impl Overlay<Key, Id>) {
         if self.deadline <= now {
-            self.run_timers(self.is_late(now), now, overlay);
+            self.shared.cx.now = now;
+            self.run_timers(self.shared.cx.has_overslept(self.deadline), now, overlay);
         }
     }
 
     /// Asks for whatever was missed while the node could not listen. Call it on waking, or when
     /// the node's own link has come back. The caches answer meanwhile.
     pub fn handle_wake(&mut self, now: Instant, overlay: &impl Overlay<Key, Id>) {
-        self.silence.retry_now(now);
+        self.silent_hops.retry_now(now);
         self.topics.iter_mut().for_each(|topic| topic.retry_now(now));
         self.run_timers(true, now, overlay);
     }
 
-    fn is_late(&self, now: Instant) -> bool {
-        self.deadline < now && now - self.deadline > self.shared.pause()
-    }
-
     fn run_timers(&mut self, has_slept: bool, now: Instant, overlay: &impl Overlay<Key, Id>) {
-        self.shared.now = now;
-        if self.silence.release_waiters(now) {
+        self.shared.cx.now = now;
+        if self.silent_hops.release_waiters(now) {
             self.release_held();
         }
-        let run = |topic: &mut Topic<_, _, _, _, REPLICAS, NEIGHBOURS, S>, shared: &mut _| {
+        let run = |topic: &mut Topic<_, _, _, _, REPLICAS, NEIGHBOURS, S>,
+                   shared: &mut Shared<_, _, _, S>| {
             if has_slept || topic.deadline() <= now {
                 topic.reroute(overlay.next_hop(&topic.key), shared);
                 if has_slept {
-                    topic.catch_up(shared);
+                    topic.catch_up(&mut shared.cx);
                 }
                 topic.on_timeout(shared);
             }
         };
         // Following up each key brings the deadline forward again.
-        self.deadline = self.silence.deadline();
+        self.deadline = self.silent_hops.deadline();
+        // A fixed node looks at each of its few keys. A growing one has an index of their timers.
         if has_slept || !S::GROWS {
-            self.act_on_all(run);
+            self.with_each_topic(run);
         }
         while let Some(index) = self.index.pop_due(now) {
-            self.act(index, run);
+            self.with_topic(index, run);
         }
         self.deadline = self.deadline.min(self.index.deadline());
     }
@@ -268,15 +268,15 @@ where
     /// Asks the overlay again for every key's next hop. Call it when a neighbour has come, or
     /// the routes have changed in any other way.
     pub fn handle_route_change(&mut self, now: Instant, overlay: &impl Overlay<Key, Id>) {
-        self.shared.now = now;
-        self.act_on_all(|topic, shared| topic.reroute(overlay.next_hop(&topic.key), shared));
+        self.shared.cx.now = now;
+        self.with_each_topic(|topic, shared| topic.reroute(overlay.next_hop(&topic.key), shared));
     }
 
     /// Forgets a neighbour that has gone or restarted, and then acts as on a route change.
     ///
     /// Contracts are not affected, not even the neighbour's own: they end in their own time.
     pub fn handle_neighbour_down(&mut self, id: Id, now: Instant, overlay: &impl Overlay<Key, Id>) {
-        self.silence.end(&id);
+        self.silent_hops.end(&id);
         self.topics.iter_mut().for_each(|topic| topic.on_neighbour_down(&id));
         self.handle_route_change(now, overlay);
     }
@@ -286,10 +286,11 @@ where
     /// Keys and kinds of message take turns, so that none can silence the others.
     #[inline(always)]
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Transmit<Key, Id, V::Proof>> {
-        self.shared.now = now;
+        self.shared.cx.now = now;
+        // Notices and the keys' own messages alternate while there are both.
         let has_notice = !self.shared.notices.is_empty();
         if (!has_notice || self.was_notice_last)
-            && let transmit @ Some(_) = self.poll_keys(now)
+            && let transmit @ Some(_) = self.poll_keys()
         {
             self.was_notice_last = false;
             return transmit;
@@ -299,12 +300,13 @@ where
     }
 
     #[inline(always)]
-    fn poll_keys(&mut self, now: Instant) -> Option<Transmit<Key, Id, V::Proof>> {
+    fn poll_keys(&mut self) -> Option<Transmit<Key, Id, V::Proof>> {
         loop {
             let index = self.senders.front()?;
             let topic = self.topics.get_mut(index)?;
-            let mut gate = |hop, config: &Config| {
-                let verdict = self.silence.admit(hop, config, now);
+            // A repeat to a silent neighbour may have to wait. Its key is then set aside until it may go.
+            let mut gate = |hop, cx: &Context| {
+                let verdict = self.silent_hops.admit(hop, cx);
                 if let Err(until) = verdict {
                     self.held.push_back(index);
                     self.deadline = self.deadline.min(until);
@@ -325,7 +327,6 @@ where
 
     /// The next thing that the host should know. A key is not evicted before its wait's event
     /// has been taken.
-    #[inline]
     pub fn poll_event(&mut self) -> Option<Event<Key>> {
         loop {
             let event = self.topics.get_mut(self.finished.front()?)?.poll_event();
@@ -338,14 +339,13 @@ where
 
     /// When to call [`handle_timeout`](Self::handle_timeout). It may be early, but never late.
     /// Ask after polling, which may move it.
-    #[inline]
     pub fn next_deadline(&self) -> Option<Instant> {
         (self.deadline < Instant::MAX).then_some(self.deadline)
     }
 
     /// What has been dropped and why.
     pub const fn counters(&self) -> &Counters {
-        &self.shared.counters
+        &self.shared.cx.counters
     }
 
     /// The verifier, to give it the time or new keys.
@@ -357,16 +357,15 @@ where
     /// or continued, so that one datagram can carry several.
     pub(crate) fn poll_next_part(&mut self, to: &Id) -> Option<Reply<Id, V::Proof>> {
         let topic = self.topics.get_mut(self.senders.back()?)?;
-        topic.poll_response(Some(to), &self.shared)
+        topic.poll_response(Some(to), &self.shared.cx)
     }
 
     pub(crate) fn count_malformed(&mut self) {
-        count!(self.shared, malformed);
+        count!(self.shared.cx, malformed);
     }
 
-    #[inline]
     fn verify(&mut self, key: &Key, update: &Update<Id, V::Proof>) -> Result<(), Error> {
         let proven = self.verifier.verify(key, update);
-        if proven { Ok(()) } else { Err(self.shared.note(Error::Unproven)) }
+        if proven { Ok(()) } else { Err(self.shared.cx.note(Error::Unproven)) }
     }
 }

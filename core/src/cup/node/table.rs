@@ -17,7 +17,6 @@ where
     H: HealthModel,
     S: NodeStorage<Key>,
 {
-    #[inline]
     pub(super) fn find(&self, key: &Key) -> Option<usize> {
         if S::GROWS {
             self.index.find(key)
@@ -34,13 +33,12 @@ where
     }
 
     /// Finds a key for a message that only its next hop may send.
-    #[inline]
     pub(super) fn find_if_next_hop(&mut self, key: &Key, from: Id) -> Option<usize> {
         let is_next_hop =
             |&index: &usize| self.topics.get(index)?.next_hop().filter(|&id| id == from);
         let index = self.find(key).filter(|index| is_next_hop(index).is_some());
         if index.is_none() {
-            count!(self.shared, misdirected);
+            count!(self.shared.cx, misdirected);
         }
         index
     }
@@ -82,7 +80,7 @@ where
         for _ in 0..window {
             let index = if usize::from(self.hand) < len { self.hand.into() } else { 0 };
             self.hand = (index as u16).saturating_add(1);
-            let retention = self.topics.get(index).map(|topic| topic.retention(&self.shared));
+            let retention = self.topics.get(index).map(|topic| topic.retention(&self.shared.cx));
             if let Some(retention) = retention.filter(|&retention| retention < least) {
                 (least, place) = (retention, index);
             }
@@ -91,11 +89,11 @@ where
             Retention::Spent => Ok(place),
             _ if !is_full => Ok(len),
             Retention::Busy | Retention::Needed => {
-                self.shared.note(Error::KeysFull);
+                self.shared.cx.note(Error::KeysFull);
                 Err(least)
             }
             _ => self
-                .act(place, |topic, shared| topic.on_evicted(shared))
+                .with_topic(place, |topic, shared| topic.on_evicted(shared))
                 .map(|()| place)
                 .ok_or(least),
         }
@@ -103,7 +101,7 @@ where
 
     /// Every change to a key goes through here, so that no output or deadline can be missed.
     #[cfg_attr(not(target_os = "none"), inline(always))]
-    pub(super) fn act<T>(
+    pub(super) fn with_topic<T>(
         &mut self,
         index: usize,
         action: impl FnOnce(
@@ -112,9 +110,9 @@ where
         ) -> T,
     ) -> Option<T> {
         let topic = self.topics.get_mut(index)?;
-        self.shared.subject.set_key(Some(index));
+        self.shared.cx.subject.set_key(Some(index));
         let result = action(topic, &mut self.shared);
-        self.shared.subject.set_key(None);
+        self.shared.cx.subject.set_key(None);
         self.follow_up(index);
         Some(result)
     }
@@ -135,7 +133,7 @@ where
         }
     }
 
-    pub(super) fn act_on_all(
+    pub(super) fn with_each_topic(
         &mut self,
         mut action: impl FnMut(
             &mut Topic<Key, Id, V::Proof, H, REPLICAS, NEIGHBOURS, S>,
@@ -143,7 +141,7 @@ where
         ),
     ) {
         for index in 0..self.topics.len() {
-            self.act(index, &mut action);
+            self.with_topic(index, &mut action);
         }
     }
 

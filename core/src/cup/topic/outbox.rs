@@ -3,12 +3,12 @@
 use super::Topic;
 use crate::balancer::HealthModel;
 use crate::contract::Update;
+use crate::cup::context::Context;
 use crate::cup::message::Reply;
 use crate::cup::notices::Notice;
-use crate::cup::query::RENEWAL;
 use crate::cup::shared::Shared;
 use crate::cup::upstream::State;
-use crate::cup::{Config, Coverage, Message, Part, Transmit};
+use crate::cup::{Coverage, Message, Part, Transmit};
 use crate::storage::Storage;
 use crate::units::Instant;
 
@@ -34,7 +34,7 @@ impl Channel {
 }
 
 /// Says whether a repeat may go to a neighbour just now.
-pub(in crate::cup) type Gate<'a, Id> = &'a mut dyn FnMut(Id, &Config) -> bool;
+pub(in crate::cup) type Gate<'a, Id> = &'a mut dyn FnMut(Id, &Context) -> bool;
 
 impl<Key, Id, Proof, H, const R: usize, const N: usize, S> Topic<Key, Id, Proof, H, R, N, S>
 where
@@ -45,15 +45,13 @@ where
     S: Storage,
 {
     /// Whether [`poll_transmit`](Self::poll_transmit) may give something.
-    #[inline]
     pub(in crate::cup) fn has_output(&self) -> bool {
         self.downstream.is_pushing() || self.has_more_than_updates()
     }
 
-    #[inline]
     fn has_more_than_updates(&self) -> bool {
         self.upstream.has_unsent()
-            | self.handover.has_unsent
+            | self.publish_timers.has_unsent
             | self.downstream.may_respond
             | self.has_parcels
     }
@@ -67,7 +65,7 @@ where
         if self.has_more_than_updates() {
             self.poll_in_turn(shared, gate)
         } else {
-            self.poll_update(shared.now)
+            self.poll_update(shared.cx.now)
         }
     }
 
@@ -89,12 +87,11 @@ where
                 // A parcel goes first: it may be the delete that makes room for the next birth.
                 Channel::Response | Channel::Update if self.has_parcels => self.poll_parcel(shared),
                 Channel::Response => {
-                    self.poll_response(None, shared).map(|Reply { to, part, update }| Transmit {
-                        to,
-                        message: Message::Response { key, part, update },
+                    self.poll_response(None, &shared.cx).map(|Reply { to, part, update }| {
+                        Transmit { to, message: Message::Response { key, part, update } }
                     })
                 }
-                Channel::Update => self.poll_update(shared.now),
+                Channel::Update => self.poll_update(shared.cx.now),
             };
             if transmit.is_some() {
                 return transmit;
@@ -110,14 +107,7 @@ where
         gate: Gate<'_, Id>,
     ) -> Option<Transmit<Key, Id, Proof>> {
         let to = self.next_hop()?;
-        let mut resume = RENEWAL;
-        if !core::mem::take(&mut self.upstream.is_renewal_unsent) {
-            let query = self.upstream.query_mut().filter(|query| query.is_unsent)?;
-            if query.retry.is_repeating() && !gate(to, &shared.config) {
-                return None;
-            }
-            (resume, query.is_unsent) = (query.resume, false);
-        }
+        let resume = self.upstream.poll_query(|| gate(to, &shared.cx))?;
         // An earlier Clear-Bit that is still waiting would undo this.
         shared.notices.cancel(to, self.key, &Notice::ClearBit);
         Some(Transmit { to, message: Message::Query { key: self.key, resume } })
@@ -128,10 +118,10 @@ where
         shared: &mut Shared<Key, Id, Proof, S>,
         gate: Gate<'_, Id>,
     ) -> Option<Transmit<Key, Id, Proof>> {
-        let to = self.next_hop().filter(|_| self.handover.has_unsent)?;
+        let to = self.next_hop().filter(|_| self.publish_timers.has_unsent)?;
         // While older ones go unanswered, even a fresh one is subject to the neighbour's back-off.
-        let is_repeating = self.handover.retry.is_repeating();
-        let update = self.next_publication(shared, |config| !is_repeating || gate(to, config))?;
+        let is_repeating = self.publish_timers.retry.is_repeating();
+        let update = self.next_publication(shared, |cx| !is_repeating || gate(to, cx))?;
         Some(Transmit { to, message: Message::Publish { key: self.key, update } })
     }
 
@@ -143,11 +133,12 @@ where
     pub(in crate::cup) fn poll_response(
         &mut self,
         only: Option<&Id>,
-        shared: &Shared<Key, Id, Proof, S>,
+        cx: &Context,
     ) -> Option<Reply<Id, Proof>> {
-        let (slots, coverage) = (self.cache.slots() as u16, self.coverage(shared.now));
+        let slots = self.cache.slots() as u16;
+        let coverage = self.upstream.coverage(self.has_contracts(cx), cx);
         // At the push depth, a neighbour is subscribed only for as long as its answer takes.
-        let pushes = shared.config.pushes_to(self.upstream.depth.saturating_add(1));
+        let pushes = cx.config.pushes_to(self.upstream.depth.saturating_add(1));
         let limit = match coverage {
             Some(_) => u16::MAX,
             None if pushes => slots,
@@ -157,15 +148,16 @@ where
         // response pauses at that slot, so that one repair mends the whole route.
         let is_repairing =
             matches!(self.upstream.state, State::Checking(_)) && !self.upstream.is_partial;
-        let overdue = is_repairing.then(|| self.first_overdue(shared)).flatten();
+        let overdue = is_repairing.then(|| self.first_overdue(cx)).flatten();
         let (to, start, limit) =
             self.downstream.next_response(limit, overdue.map_or(limit, |slot| limit.min(slot)))?;
         if only.is_some_and(|only| *only != to) {
             return None;
         }
+        // The part runs over vacant slots, up to and including the first that holds an update.
         let (start, stop) = (start.min(slots), limit.min(slots));
         let held =
-            (start..stop).find_map(|slot| Some((slot, self.update_at(slot.into(), shared.now)?)));
+            (start..stop).find_map(|slot| Some((slot, self.update_at(slot.into(), cx.now)?)));
         let end = held.as_ref().map_or(stop, |(slot, _)| slot.saturating_add(1));
         let coverage = coverage.filter(|_| limit == u16::MAX);
         let mut part = Part::new(start..end, slots, self.upstream.depth);
@@ -196,23 +188,24 @@ where
     ) -> Option<Transmit<Key, Id, Proof>> {
         for parcel in shared.transit.of(self.key) {
             // Subscribers may have left since.
-            let untold = parcel.untold.min(self.downstream.len());
-            parcel.untold = untold.saturating_sub(1);
-            if let Some(update) = parcel.update(shared.now).filter(|_| untold > 0) {
+            let recipients_left = parcel.recipients_left.min(self.downstream.len());
+            parcel.recipients_left = recipients_left.saturating_sub(1);
+            if let Some(update) = parcel.update(shared.cx.now).filter(|_| recipients_left > 0) {
                 let update = update.with_proof(parcel.envelope.proof.clone());
-                let to = self.downstream.get(parcel.untold)?;
+                let to = self.downstream.get(parcel.recipients_left)?;
                 return Some(Transmit { to, message: Message::Update { key: self.key, update } });
             }
-            parcel.untold = 0;
+            parcel.recipients_left = 0;
         }
         self.has_parcels = false;
-        self.poll_update(shared.now)
+        self.poll_update(shared.cx.now)
     }
 
     #[cfg_attr(not(target_os = "none"), inline(always))]
     fn poll_update(&mut self, now: Instant) -> Option<Transmit<Key, Id, Proof>> {
         loop {
             let (to, slot, is_overdue) = self.downstream.next_update()?;
+            // A subscriber that has not renewed its interest gets news, but no plain refresh.
             let is_withheld =
                 is_overdue && self.envelopes.get(slot).is_some_and(|held| held.is_plain_refresh);
             if let Some(update) = self.update_at(slot, now).filter(|_| !is_withheld) {
@@ -221,7 +214,6 @@ where
         }
     }
 
-    #[inline]
     fn update_at(&self, slot: usize, now: Instant) -> Option<Update<Id, Proof>> {
         Some(self.cache.update_at(slot, now)?.with_proof(self.envelopes.get(slot)?.proof.clone()))
     }

@@ -3,6 +3,7 @@
 use super::Topic;
 use crate::balancer::{HealthModel, Rejected};
 use crate::contract::{Change, Update, Version};
+use crate::cup::context::Context;
 use crate::cup::envelope::{Delivery, Envelope, Source};
 use crate::cup::notices::Notice;
 use crate::cup::retry::Retry;
@@ -18,23 +19,22 @@ type Visitor<'a, Id, Proof> =
 
 /// The timers of all of a key's publications.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Handover {
+pub(super) struct PublishTimers {
     pub(super) retry: Retry,
     /// When the next hop will have forgotten a version that one of them lost to.
-    unpark_at: Instant,
+    deferred_until: Instant,
     /// Whether one may be ready to go.
     pub(super) has_unsent: bool,
     /// The place after that of the last one sent, so that they all take turns.
     cursor: u16,
 }
 
-impl Handover {
+impl PublishTimers {
     pub(super) const IDLE: Self =
-        Self { retry: Retry::IDLE, unpark_at: Instant::MAX, has_unsent: false, cursor: 0 };
+        Self { retry: Retry::IDLE, deferred_until: Instant::MAX, has_unsent: false, cursor: 0 };
 
-    #[inline]
     pub(super) fn deadline(&self) -> Instant {
-        self.retry.at.min(self.unpark_at)
+        self.retry.at.min(self.deferred_until)
     }
 
     /// Whether the next hop has answered nothing for as long as a request waits.
@@ -42,10 +42,10 @@ impl Handover {
         self.retry.tries > config.query_attempts.get()
     }
 
-    fn start(&mut self, config: &Config, now: Instant) {
+    fn start(&mut self, cx: &Context) {
         self.has_unsent = true;
         if self.retry.is_idle() {
-            self.retry.arm(config, now);
+            self.retry.arm(cx);
         }
     }
 }
@@ -88,22 +88,22 @@ where
         if result == Err(Error::Rejected(Rejected::Full))
             && (is_delete || !self.upstream.is_authority())
         {
-            result = if !is_delete && self.is_jammed(shared) {
-                Err(shared.note(Error::Backlog))
+            result = if !is_delete && self.is_transit_blocked(shared) {
+                Err(shared.cx.note(Error::Backlog))
             } else {
                 self.pass_through(update, source, shared)
             };
         }
         if result.is_ok() && source == Source::Host {
-            self.note_own(update, &shared.config, shared.now);
+            self.note_own(update, &shared.cx);
         }
         result
     }
 
-    fn note_own(&mut self, update: &Update<Id, Proof>, config: &Config, now: Instant) {
+    fn note_own(&mut self, update: &Update<Id, Proof>, cx: &Context) {
         let serves_until = match update.change {
             Change::Contract(contract) => {
-                let ends = now + contract.lifetime().min(config.max_lifetime);
+                let ends = cx.after(contract.lifetime().min(cx.config.max_lifetime));
                 self.own.map_or(ends, |own| own.serves_until.max(ends))
             }
             // The host may have other replicas of the key.
@@ -128,8 +128,7 @@ where
         &self,
         rejected: Rejected,
         replica: &Id,
-        config: &Config,
-        now: Instant,
+        cx: &Context,
     ) -> Option<Decline> {
         let slot = self.cache.slot_of(replica);
         let envelope = slot.and_then(|slot| self.envelopes.get(slot));
@@ -140,9 +139,9 @@ where
             Rejected::Full => Some(Decline::Refused),
             Rejected::Outdated | Rejected::Expired => {
                 let forgotten_at =
-                    slot.map(|slot| self.cache.forgotten_at(slot, config.max_transit));
+                    slot.map(|slot| self.cache.forgotten_at(slot, cx.config.max_transit));
                 Some(Decline::Outdated {
-                    forgotten_in: forgotten_at.map_or(Duration::MAX, |at| at - now),
+                    forgotten_in: forgotten_at.map_or(Duration::MAX, |at| at - cx.now),
                 })
             }
         }
@@ -156,9 +155,10 @@ where
         declined: Option<Decline>,
         shared: &mut Shared<Key, Id, Proof, S>,
     ) {
-        let (now, mut source) = (shared.now, None);
-        let (mut was_owed, mut was_repeated, mut unpark_at) =
-            (false, false, self.handover.unpark_at);
+        let (now, mut source) = (shared.cx.now, None);
+        let (mut was_owed, mut was_repeated, mut deferred_until) =
+            (false, false, self.publish_timers.deferred_until);
+        // Find the publication that is answered, in a slot or in transit, and settle it.
         self.for_each_envelope(shared, &mut |_, update, envelope| {
             let Some(update) =
                 update.filter(|held| held.replica == replica && held.version == version)
@@ -170,20 +170,22 @@ where
             envelope.delivery = match declined {
                 // A late acknowledgement must not undo a refusal.
                 None if !envelope.delivery.is_owed() => envelope.delivery,
-                // A replica that restarted with no memory of its epoch is heard then. The extra
+                // A replica that restarted with no memory of its epoch is accepted then. The extra
                 // millisecond makes up for the rounding on the wire.
                 Some(Decline::Outdated { forgotten_in })
                     if forgotten_in < update.change.lifetime() =>
                 {
-                    unpark_at = unpark_at.min(now + forgotten_in + Duration::from_millis(1));
-                    Delivery::Parked
+                    deferred_until =
+                        deferred_until.min(now + forgotten_in + Duration::from_millis(1));
+                    Delivery::Deferred
                 }
                 None | Some(Decline::Outdated { .. }) => Delivery::Done,
                 Some(_) => Delivery::Refused,
             };
         });
-        self.handover.unpark_at = unpark_at;
+        self.publish_timers.deferred_until = deferred_until;
 
+        // The host's own update may have no envelope left, and the host must still be told.
         if let Some(own) =
             self.own.as_mut().filter(|own| (own.replica, own.version) == (replica, version))
         {
@@ -194,18 +196,18 @@ where
         }
         if let (Some(source), Some(reason)) = (source, declined) {
             let delete = Change::Delete { remember: Duration::ZERO };
-            self.tell_source(source, &Update::new(replica, version, delete), reason, shared);
+            self.send_decline(source, &Update::new(replica, version, delete), reason, shared);
         }
 
         // The next hop answers, so the back-off starts afresh, and the unanswered ones follow at the
         // pace of its answers.
-        let retry = &mut self.handover.retry;
-        (retry.tries, retry.at) = (1, retry.at.min(shared.now + shared.config.back_off(1)));
+        let retry = &mut self.publish_timers.retry;
+        (retry.tries, retry.at) = (1, retry.at.min(shared.cx.now + shared.cx.config.back_off(1)));
         self.review_deliveries(if was_repeated { 2 } else { 0 }, shared, |delivery| delivery);
     }
 
     /// Passes bad news of a publication back the way that it came.
-    pub(super) fn tell_source(
+    pub(super) fn send_decline(
         &mut self,
         source: Source<Id>,
         update: &Update<Id>,
@@ -220,7 +222,7 @@ where
                 Notice::Receipt { replica, version, declined: Some(reason) },
             ),
             (Source::Host, Some(own)) => {
-                count!(shared, unpublished);
+                count!(shared.cx, unpublished);
                 (own.status, own.has_bad_news) = (reason.into(), true);
             }
             _ => {}
@@ -228,38 +230,32 @@ where
     }
 
     /// How an update from `source` starts out with the next hop.
-    #[inline]
-    pub(super) fn first_delivery(
-        &mut self,
-        source: Source<Id>,
-        config: &Config,
-        now: Instant,
-    ) -> Delivery {
+    pub(super) fn first_delivery(&mut self, source: Source<Id>, cx: &Context) -> Delivery {
         if matches!(source, Source::Upstream) || self.upstream.is_authority() {
             return Delivery::Done;
         }
-        self.handover.start(config, now);
+        self.publish_timers.start(cx);
         Delivery::Unsent
     }
 
     /// Repeats the publications that are due another try.
     pub(super) fn repeat_publications(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
-        if self.handover.unpark_at <= shared.now {
-            self.handover.unpark_at = Instant::MAX;
-            self.handover.start(&shared.config, shared.now);
+        if self.publish_timers.deferred_until <= shared.cx.now {
+            self.publish_timers.deferred_until = Instant::MAX;
+            self.publish_timers.start(&shared.cx);
             self.review_deliveries(0, shared, |old| {
-                if old == Delivery::Parked { Delivery::Unsent } else { old }
+                if old == Delivery::Deferred { Delivery::Unsent } else { old }
             });
         }
-        if self.handover.retry.at <= shared.now {
-            self.handover.retry.arm(&shared.config, shared.now);
+        if self.publish_timers.retry.at <= shared.cx.now {
+            self.publish_timers.retry.arm(&shared.cx);
             self.review_deliveries(1, shared, |old| match old {
                 Delivery::Sent => Delivery::ToRepeat,
                 Delivery::Repeated => Delivery::Unanswered,
                 other => other,
             });
-            if !self.handover.retry.is_idle() {
-                count!(shared, publish_retries);
+            if !self.publish_timers.retry.is_idle() {
+                count!(shared.cx, publish_retries);
             }
         }
     }
@@ -267,8 +263,8 @@ where
     /// Owes a new next hop every contract and delete, so that a new authority learns from its
     /// neighbours what the old one knew.
     pub(super) fn hand_over(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
-        self.handover = Handover::IDLE;
-        let delivery = self.first_delivery(Source::Host, &shared.config, shared.now);
+        self.publish_timers = PublishTimers::IDLE;
+        let delivery = self.first_delivery(Source::Host, &shared.cx);
         self.review_deliveries(
             0,
             shared,
@@ -299,9 +295,9 @@ where
             }
             is_any_owed |= delivery.is_owed();
         });
-        self.handover.has_unsent = is_any_owed;
+        self.publish_timers.has_unsent = is_any_owed;
         if !is_any_owed {
-            self.handover.retry = Retry::IDLE;
+            self.publish_timers.retry = Retry::IDLE;
         }
     }
 
@@ -309,8 +305,9 @@ where
     pub(super) fn next_publication(
         &mut self,
         shared: &mut Shared<Key, Id, Proof, S>,
-        may_send: impl FnOnce(&Config) -> bool,
+        may_send: impl FnOnce(&Context) -> bool,
     ) -> Option<Update<Id, Proof>> {
+        // The first pass chooses, and the second takes what was chosen once it may be sent.
         let mut next = None;
         self.for_each_envelope(shared, &mut |place, update, envelope| match (
             envelope.delivery,
@@ -323,8 +320,8 @@ where
             (Delivery::ToRepeat, None) => next = Some((place, Delivery::Repeated)),
             _ => {}
         });
-        self.handover.has_unsent = next.is_some();
-        let (chosen, delivery) = next.filter(|_| may_send(&shared.config))?;
+        self.publish_timers.has_unsent = next.is_some();
+        let (chosen, delivery) = next.filter(|_| may_send(&shared.cx))?;
         let mut publication = None;
         self.for_each_envelope(shared, &mut |place, update, envelope| {
             if place == chosen {
@@ -332,7 +329,7 @@ where
                 publication = update.map(|update| update.with_proof(envelope.proof.clone()));
             }
         });
-        self.handover.cursor = (chosen as u16).wrapping_add(1);
+        self.publish_timers.cursor = (chosen as u16).wrapping_add(1);
         publication
     }
 
@@ -345,14 +342,14 @@ where
     ) {
         let slots = self.envelopes.len();
         let places = slots.saturating_add(shared.transit.of(self.key).count());
-        let first = usize::from(self.handover.cursor).min(places);
+        let first = usize::from(self.publish_timers.cursor).min(places);
         for place in (first..places).chain(0..first) {
             if let Some(envelope) = self.envelopes.get_mut(place) {
-                visit(place, self.cache.update_at(place, shared.now), envelope);
+                visit(place, self.cache.update_at(place, shared.cx.now), envelope);
             } else if let Some(parcel) =
                 shared.transit.of(self.key).nth(place.saturating_sub(slots))
             {
-                visit(place, parcel.update(shared.now), &mut parcel.envelope);
+                visit(place, parcel.update(shared.cx.now), &mut parcel.envelope);
             }
         }
     }

@@ -1,13 +1,13 @@
 //! What a key does when time passes, routes change, or its place is needed.
 
-use super::{Requester, Topic};
+use super::Topic;
 use crate::balancer::HealthModel;
 use crate::cup::Hop;
+use crate::cup::context::{Context, LONGEST_LEAD};
 use crate::cup::notices::Notice;
-use crate::cup::query::Query;
-use crate::cup::shared::{LONGEST_LEAD, Shared};
+use crate::cup::shared::Shared;
 use crate::cup::trace::count;
-use crate::cup::upstream::{State, Upstream};
+use crate::cup::upstream::{Outlook, Sequel, State, Upstream};
 use crate::storage::Storage;
 use crate::units::Instant;
 
@@ -37,131 +37,60 @@ where
     pub(in crate::cup) fn on_timeout(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
         self.repeat_publications(shared);
         // Renewals draw no answer, so unanswered publications may be the only sign of a dead hop.
-        if self.handover.is_stalled(&shared.config) && !self.upstream.is_partial {
-            self.catch_up(shared);
+        if self.publish_timers.is_stalled(&shared.cx.config) && !self.upstream.is_partial {
+            self.catch_up(&mut shared.cx);
         }
-        if self.downstream.age_at <= shared.now {
-            self.downstream.age(&shared.config, shared.now);
+        if self.downstream.age_at <= shared.cx.now {
+            self.downstream.age(&shared.cx);
             while let Some(expired) = self.downstream.pop_expired() {
-                count!(shared, neighbours_expired);
+                count!(shared.cx, neighbours_expired);
                 shared.post(expired, self.key, Notice::Evicted);
             }
         }
-        if self.wait_ends <= shared.now {
-            self.end_hosts_wait(Requester::TimedOut, shared.now);
+        if self.wait.deadline <= shared.cx.now {
+            self.wait.give_up(self.has_contracts(&shared.cx));
         }
-        if self.upstream.deadline() <= shared.now {
+        if self.upstream.deadline() <= shared.cx.now {
             self.on_upstream_timer(shared);
         }
     }
 
     fn on_upstream_timer(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
-        let config = shared.config;
-        // Whether anybody would notice if this node stopped asking.
-        let is_awaited = self.downstream.has_active()
-            || self.requester == Requester::Waiting
-            || self.popularity.is_recent(&config, shared.now);
-        let is_wanted = self.is_wanted(shared);
-        match &mut self.upstream.state {
-            State::Authority | State::Idle => {}
-            State::Asking(query) | State::Checking(query) if query.retry.is_exhausted(&config) => {
-                count!(shared, timeouts);
-                let mut query = *query;
-                query.retry.arm(&config, shared.now);
-                self.upstream.enter(State::Isolated(query), shared.subject);
-                self.set_partial(true);
-                self.end_waits(shared.now);
-            }
-            State::Following { .. } | State::Stale { .. } | State::Isolated(_) if !is_wanted => {
-                self.unsubscribe(shared)
-            }
-            State::Isolated(_) if !is_awaited => {
-                self.upstream.enter(self.following(shared), shared.subject)
-            }
-            State::Asking(query) | State::Checking(query) | State::Isolated(query) => {
-                count!(shared, query_retries);
-                query.repeat(&config, shared.now);
-                self.upstream.renewed_at = shared.now;
-            }
-            State::Following { .. } => self.check(shared),
-            State::Stale { .. } => match is_awaited || self.is_wanted_here(shared) {
-                true => self.repair(shared),
-                false => self.unsubscribe(shared),
-            },
-        }
-    }
-
-    /// Asks upstream if a refresh is overdue, and renews this node's interest if that is due.
-    fn check(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
-        let is_overdue = self
-            .cache
-            .earliest_end(shared.now)
-            .is_some_and(|end| end - shared.now <= shared.repair_lead);
-        let has_vacancy =
-            || (0..self.cache.slots()).any(|slot| !self.cache.is_live(slot, shared.now));
-        if is_overdue || (self.has_left_out && has_vacancy()) {
-            return self.repair(shared);
-        }
-        if self.renewal_time(shared) <= shared.now && self.is_wanted_here(shared) {
-            self.renew(shared);
-        }
-        if matches!(self.upstream.state, State::Following { .. }) {
-            self.upstream.state = self.following(shared);
+        let cx = &mut shared.cx;
+        let key = Outlook {
+            first_end: self.cache.earliest_end(cx.now),
+            has_vacancy: self.cache.has_vacancy(cx.now),
+            is_wanted_here: self.is_wanted_here(cx),
+            has_subscribers: !self.downstream.is_empty(),
+            is_awaited: self.downstream.has_active()
+                || self.wait.is_open()
+                || self.popularity.is_recent(cx),
+        };
+        match self.upstream.on_timeout(&key, cx) {
+            Sequel::Nothing => {}
+            Sequel::EndWaits => self.end_waits(cx),
+            Sequel::Unsubscribe => self.unsubscribe(shared),
         }
     }
 
     /// The first slot whose contract has so little life left that any node would ask for it.
-    pub(super) fn first_overdue(&self, shared: &Shared<Key, Id, Proof, S>) -> Option<u16> {
-        let by = shared.now + shared.config.lifetime.in_256ths(LONGEST_LEAD);
-        self.cache.first_ending_within(shared.now, by).map(|slot| slot as u16)
-    }
-
-    fn repair(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
-        count!(shared, repairs);
-        self.has_left_out = false;
-        self.ask(State::Checking, shared);
-    }
-
-    /// The state of following, with the next check that the cache calls for.
-    pub(super) fn following(&self, shared: &Shared<Key, Id, Proof, S>) -> State {
-        // A relay leaves renewals to its subscribers, but still looks whether it has any left.
-        let mut check_at = self.renewal_time(shared);
-        if check_at <= shared.now {
-            check_at = shared.now + shared.config.lifetime.in_256ths(64).max(shared.pause());
-        }
-        if let Some(end) = self.cache.earliest_end(shared.now) {
-            check_at = check_at.min(shared.repair_time(end));
-        }
-        State::Following { check_at }
-    }
-
-    fn renewal_time(&self, shared: &Shared<Key, Id, Proof, S>) -> Instant {
-        self.upstream.renewed_at + (shared.config.lifetime - shared.repair_lead)
+    pub(super) fn first_overdue(&self, cx: &Context) -> Option<u16> {
+        let by = cx.after(cx.config.lifetime.in_256ths(LONGEST_LEAD));
+        self.cache.first_ending_within(cx.now, by).map(|slot| slot as u16)
     }
 
     /// The node may have missed updates, so it asks for the whole answer.
-    pub(in crate::cup) fn catch_up(&mut self, shared: &mut Shared<Key, Id, Proof, S>) {
-        if matches!(self.upstream.state, State::Following { .. }) && self.is_wanted(shared) {
-            self.repair(shared);
+    pub(in crate::cup) fn catch_up(&mut self, cx: &mut Context) {
+        if self.is_wanted(cx) {
+            self.upstream.catch_up(cx);
         }
     }
 
     /// Brings forward whatever waits for its back-off.
     pub(in crate::cup) fn retry_now(&mut self, now: Instant) {
-        if let State::Isolated(query) = &mut self.upstream.state {
-            query.retry.at = now;
-        }
-        if self.handover.retry.is_repeating() {
-            self.handover.retry.at = now;
-        }
-    }
-
-    /// Asks for the whole answer after a short wait, so that many reasons to ask make one query.
-    #[cold]
-    pub(super) fn ask_again_soon(&mut self, shared: &Shared<Key, Id, Proof, S>) {
-        if let State::Following { check_at } = self.upstream.state {
-            let ask_at = check_at.min(shared.now + shared.config.longest_quick_wait());
-            self.upstream.enter(State::Stale { ask_at }, shared.subject);
+        self.upstream.retry_now(now);
+        if self.publish_timers.retry.is_repeating() {
+            self.publish_timers.retry.at = now;
         }
     }
 
@@ -181,22 +110,19 @@ where
         }
         self.leave_next_hop(shared);
         self.upstream.hop = hop;
-        match self.upstream.state {
-            _ if hop == Hop::Authority => {
-                self.upstream.enter(State::Authority, shared.subject);
-                self.set_partial(false);
-                self.upstream = Upstream::new(hop);
-                self.end_waits(shared.now);
+        let cx = &shared.cx;
+        if hop == Hop::Authority {
+            // What this node holds is now the whole answer.
+            if self.upstream.is_partial {
+                self.downstream.owe_last_part(None);
             }
-            State::Idle => {}
-            State::Authority if !self.is_wanted(shared) => {
-                self.upstream.enter(State::Idle, shared.subject)
-            }
-            // An open query keeps its count of tries, so that flapping routes cannot defer a timeout.
-            State::Asking(ref mut query) | State::Checking(ref mut query) => {
-                *query = Query::after(query.retry)
-            }
-            _ => self.ask(State::Checking, shared),
+            self.upstream.enter(State::Authority, cx);
+            self.upstream = Upstream::new(hop);
+            self.end_waits(cx);
+        } else if self.upstream.is_authority() && !self.is_wanted(cx) {
+            self.upstream.enter(State::Idle, cx);
+        } else {
+            self.upstream.ask_new_hop(cx);
         }
         self.hand_over(shared);
     }
@@ -207,16 +133,17 @@ where
         }
     }
 
-    pub(in crate::cup) fn retention(&self, shared: &Shared<Key, Id, Proof, S>) -> Retention {
-        let is_served = self.own.is_some_and(|own| shared.now < own.serves_until);
-        let is_held = self.upstream.is_authority() && !self.cache.is_empty(shared.now);
-        let has_unsent =
-            !self.handover.retry.is_idle() || self.downstream.is_pushing() || self.has_parcels;
-        if is_served || is_held || self.handover.is_stalled(&shared.config) {
+    pub(in crate::cup) fn retention(&self, cx: &Context) -> Retention {
+        let is_served = self.own.is_some_and(|own| cx.now < own.serves_until);
+        let is_held = self.upstream.is_authority() && !self.cache.is_empty(cx.now);
+        let has_unsent = !self.publish_timers.retry.is_idle()
+            || self.downstream.is_pushing()
+            || self.has_parcels;
+        if is_served || is_held || self.publish_timers.is_stalled(&cx.config) {
             Retention::Needed
-        } else if self.requester != Requester::Absent || has_unsent {
+        } else if self.wait.is_open() || self.wait.has_event() || has_unsent {
             Retention::Busy
-        } else if S::GROWS && self.is_spent(shared) {
+        } else if S::GROWS && self.is_spent(cx) {
             Retention::Spent
         } else if self.downstream.is_empty() {
             Retention::Unsubscribed(self.popularity.last_query())
@@ -225,17 +152,16 @@ where
         }
     }
 
-    fn is_spent(&self, shared: &Shared<Key, Id, Proof, S>) -> bool {
-        let is_remembered =
-            |slot| self.cache.is_remembered(slot, shared.now, shared.config.max_transit);
+    fn is_spent(&self, cx: &Context) -> bool {
+        let is_remembered = |slot| self.cache.is_remembered(slot, cx.now, cx.config.max_transit);
         self.deadline() == Instant::MAX
-            && !self.popularity.is_recent(&shared.config, shared.now)
+            && !self.popularity.is_recent(cx)
             && !(0..self.cache.slots()).any(is_remembered)
     }
 
     /// Tells the neighbours on both sides that this node no longer holds the key.
     pub(in crate::cup) fn on_evicted(&self, shared: &mut Shared<Key, Id, Proof, S>) {
-        count!(shared, keys_evicted);
+        count!(shared.cx, keys_evicted);
         self.leave_next_hop(shared);
         for subscriber in (0..).map_while(|index| self.downstream.get(index)) {
             shared.post(subscriber, self.key, Notice::Evicted);

@@ -24,6 +24,8 @@ pub const NEIGHBOURS: usize = 8;
 /// A node of the size that the budget names.
 pub type Peer<H> = Node<u32, u32, KEYS, REPLICAS, NEIGHBOURS, Unverified, H>;
 
+pub type Leaf = max_cap::cup::Leaf<u32, u32, REPLICAS>;
+
 /// Xoshiro128++, kept out of line so that a trace can tell its instructions from a pick's.
 pub struct Generator(Xoshiro128PlusPlus);
 

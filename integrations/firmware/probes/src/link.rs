@@ -9,7 +9,7 @@ use max_cap::{
     ReplicaConfig,
 };
 
-use crate::{Generator, Peer, REPLICAS};
+use crate::{Generator, Leaf, Peer, REPLICAS};
 
 /// The host's routing, of which the optimiser knows nothing either.
 type Routes = fn(&u32) -> Hop<u32>;
@@ -45,6 +45,24 @@ pub fn node<H: HealthModel>() {
         Peer::<H>::counters: (_),
     }
     picks::<H, ByCup>();
+}
+
+/// The same for a leaf.
+pub fn leaf() {
+    link! {
+        Leaf::request: (_, _),
+        Leaf::cache: (_),
+        Leaf::publish: (_, _, _),
+        Leaf::handle_datagram: (_, _, _, _),
+        Leaf::handle_timeout: (_, _),
+        Leaf::handle_wake: (_, _),
+        Leaf::set_next_hop: (_, _, _),
+        Leaf::poll_datagram: (_, _, _),
+        Leaf::poll_event: (_),
+        Leaf::next_deadline: (_),
+        Leaf::counters: (_),
+    }
+    picks::<NoHealth, ByCup>();
 }
 
 /// Every call that a server makes under Max-Cap.

@@ -1,15 +1,18 @@
-//! What the probes do with a balancer and a node, to see how much stack those need.
+//! What the probes do with a balancer, a node and a leaf, to see how much stack those need.
 //!
 //! Inputs and results pass through `black_box`, so the optimiser keeps every path.
 
 use core::hint::black_box;
 
-use max_cap::cup::{Cache, Hop, Lookup};
+use max_cap::cup::{Cache, Hop, Lookup, Message, Part};
 use max_cap::{
     Balancer, Change, Contract, Duration, HealthModel, Instant, Rate, Update, Version, wire,
 };
 
-use crate::{Generator, KEYS, Peer, REPLICAS};
+use crate::{Generator, KEYS, Leaf, Peer, REPLICAS};
+
+pub const KEY: u32 = 1;
+pub const NEIGHBOUR: u32 = 99;
 
 /// Fills the balancer with unequal capacities.
 pub fn fill(balancer: &mut Balancer<u32, REPLICAS>, now: Instant) {
@@ -48,9 +51,8 @@ pub fn drive<H: HealthModel>(
     node: &mut Peer<H>,
     mut on_ready: impl FnMut(&mut Cache<u32, REPLICAS, H>, Instant),
 ) {
-    const MIRROR: u32 = 99;
     let (node, mut kinds) = (black_box(node), 0);
-    let hops = [Hop::Authority, Hop::Via(MIRROR), Hop::Via(MIRROR), Hop::Authority];
+    let hops = [Hop::Authority, Hop::Via(NEIGHBOUR), Hop::Via(NEIGHBOUR), Hop::Authority];
     for (round, hop) in (0..).zip(black_box(hops)) {
         let now = black_box(Instant::from_micros((round << 20).into()));
         let routes = |key: &u32| black_box((*key, hop)).1;
@@ -67,7 +69,7 @@ pub fn drive<H: HealthModel>(
         }
         node.handle_timeout(black_box(node.next_deadline()).unwrap_or(now), &routes);
         black_box((node.poll_event(), node.counters()));
-        node.handle_neighbour_down(black_box(MIRROR + 1), now, &routes);
+        node.handle_neighbour_down(black_box(NEIGHBOUR + 1), now, &routes);
     }
     assert!(kinds == 0b111_1110, "each of the six kinds of message was sent");
 }
@@ -85,4 +87,25 @@ fn reflect<H: HealthModel>(
         assert!(node.handle_datagram(black_box(to), black_box(datagram), now, routes).is_ok());
     }
     kinds
+}
+
+/// Takes a leaf through every call, with an answer that fills its cache.
+pub fn drive_leaf(leaf: &mut Leaf, rng: &mut Generator) {
+    let (leaf, now) = black_box((leaf, Instant::ZERO));
+    let mut buffer = [0; wire::max_len::<u32, u32, ()>()];
+    assert!(matches!(leaf.request(now), Lookup::Pending));
+    assert!(leaf.publish(update_of(0, 1), now).is_ok());
+    while let Ok(Some(datagram)) = leaf.poll_datagram(now, black_box(&mut buffer[..])) {
+        black_box(datagram);
+    }
+    for slot in 0..black_box(REPLICAS as u16) {
+        let part = Part::new(slot..slot + 1, REPLICAS as u16, 0);
+        let message = Message::Response { key: KEY, part, update: Some(update_of(slot.into(), 1)) };
+        let datagram = wire::encode(&message, &mut buffer).unwrap_or_default();
+        assert!(leaf.handle_datagram(NEIGHBOUR, black_box(datagram), now).is_ok());
+    }
+    assert!(leaf.poll_event().is_some());
+    pick_twice(leaf.cache(), now, rng);
+    leaf.set_next_hop(black_box(NEIGHBOUR + 1), now);
+    leaf.handle_wake(black_box(leaf.next_deadline()).unwrap_or(now));
 }

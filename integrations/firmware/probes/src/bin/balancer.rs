@@ -4,14 +4,13 @@
 #![no_main]
 
 use core::hint::black_box;
-use core::mem::MaybeUninit;
 
+use cortex_m::singleton;
 use max_cap::{Balancer, Policy};
 use max_cap_probes::{REPLICAS, link};
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
-    static mut BALANCER: MaybeUninit<Balancer<u32, REPLICAS>> = MaybeUninit::uninit();
-    black_box(BALANCER.write(Balancer::new(Policy::MaxCap)));
+    black_box(singleton!(: Balancer<u32, REPLICAS> = Balancer::new(Policy::MaxCap)));
     max_cap_probes::run(|_| link::balancer())
 }

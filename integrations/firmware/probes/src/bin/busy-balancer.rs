@@ -4,16 +4,17 @@
 #![no_main]
 
 use core::hint::black_box;
-use core::mem::MaybeUninit;
 
+use cortex_m::singleton;
 use max_cap::{Balancer, Instant, Policy};
 use max_cap_probes::{REPLICAS, workload};
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
-    static mut BALANCER: MaybeUninit<Balancer<u32, REPLICAS>> = MaybeUninit::uninit();
     max_cap_probes::run(|rng| {
-        let balancer = black_box(BALANCER.write(Balancer::new(Policy::MaxCap)));
+        let balancer =
+            black_box(singleton!(: Balancer<u32, REPLICAS> = Balancer::new(Policy::MaxCap)))
+                .expect("main runs once");
         let now = black_box(Instant::ZERO);
         workload::fill(balancer, now);
         assert!(black_box(balancer.remove(&black_box(3), now)).is_some());

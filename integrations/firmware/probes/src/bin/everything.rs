@@ -8,16 +8,19 @@
 use core::hint::black_box;
 use core::mem::MaybeUninit;
 
+use cortex_m::singleton;
 use max_cap::cup::{Config, Unverified};
 use max_cap::{Health, Policy, Replica};
 use max_cap_probes::{Peer, link};
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
-    static mut NODE: MaybeUninit<Peer<Health>> = MaybeUninit::uninit();
     static mut REPLICA: MaybeUninit<Replica<u32>> = MaybeUninit::uninit();
     let (config, seed, health) = black_box((Config::new(Policy::MaxCap), 1, Health::new()));
-    black_box((NODE.write(Peer::with(config, seed, Unverified::new(), health)), REPLICA));
+    black_box((
+        singleton!(: Peer<Health> = Peer::with(config, seed, Unverified::new(), health)),
+        REPLICA,
+    ));
     max_cap_probes::run(|_| {
         link::node::<Health>();
         link::replica();

@@ -21,7 +21,7 @@ fn main() -> ! {
         make_calls(traced_rebuild, 1, &mut balancer, rng);
         make_calls(traced_random, 1_000, &mut balancer, rng);
         make_calls(traced_smooth, 1_000, &mut balancer, rng);
-        make_calls(traced_keyed, 10, &mut balancer, rng);
+        make_calls(traced_keyed, 200, &mut balancer, rng);
     })
 }
 

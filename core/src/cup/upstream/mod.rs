@@ -1,8 +1,13 @@
-//! One key's standing with its next hop. `docs/protocol.md` draws the states.
+//! One key's subscription at its next hop. `docs/protocol.md` draws the states.
+
+mod asking;
+mod timer;
+
+pub(super) use self::timer::{Outlook, Sequel};
 
 use super::Hop;
+use super::context::Context;
 use super::query::Query;
-use super::trace::Subject;
 use crate::units::Instant;
 
 #[derive(Clone, Copy, Debug)]
@@ -46,12 +51,14 @@ pub(super) struct Upstream<Id> {
     /// Whether the last answer came from short of the authority, or none came.
     pub(super) is_partial: bool,
     /// Until this instant the last answer holds by itself: with no updates, or with no contracts.
-    pub(super) fresh_until: Instant,
+    fresh_until: Instant,
     /// When the next hop was last told of this node's interest.
     pub(super) renewed_at: Instant,
-    pub(super) is_renewal_unsent: bool,
+    is_renewal_unsent: bool,
+    /// Whether the cache has left out a contract that the next hop holds.
+    pub(super) has_left_out: bool,
     /// How often it has been evicted since it last stayed long enough to renew.
-    pub(super) evictions: u8,
+    evictions: u8,
 }
 
 impl<Id: Copy> Upstream<Id> {
@@ -64,32 +71,29 @@ impl<Id: Copy> Upstream<Id> {
             fresh_until: Instant::ZERO,
             renewed_at: Instant::ZERO,
             is_renewal_unsent: false,
+            has_left_out: false,
             evictions: 0,
         }
     }
 
-    pub(super) fn enter(&mut self, state: State, subject: Subject) {
-        subject.trace([self.state.name(), " -> ", state.name()]);
+    pub(super) fn enter(&mut self, state: State, cx: &Context) {
+        cx.subject.trace([self.state.name(), " -> ", state.name()]);
         (self.state, self.is_renewal_unsent) = (state, false);
     }
 
-    #[inline]
     pub(super) fn neighbour(&self) -> Option<Id> {
         if let Hop::Via(id) = self.hop { Some(id) } else { None }
     }
 
-    #[inline]
     pub(super) const fn is_authority(&self) -> bool {
         matches!(self.state, State::Authority)
     }
 
     /// Whether this node wants updates, and has asked for them.
-    #[inline]
     pub(super) const fn is_subscribed(&self) -> bool {
         !matches!(self.state, State::Authority | State::Idle)
     }
 
-    #[inline]
     pub(super) const fn query(&self) -> Option<&Query> {
         match &self.state {
             State::Asking(query) | State::Checking(query) | State::Isolated(query) => Some(query),
@@ -97,19 +101,17 @@ impl<Id: Copy> Upstream<Id> {
         }
     }
 
-    pub(super) const fn query_mut(&mut self) -> Option<&mut Query> {
+    const fn query_mut(&mut self) -> Option<&mut Query> {
         match &mut self.state {
             State::Asking(query) | State::Checking(query) | State::Isolated(query) => Some(query),
             _ => None,
         }
     }
 
-    #[inline]
     pub(super) fn has_unsent(&self) -> bool {
         self.is_renewal_unsent || self.query().is_some_and(|query| query.is_unsent)
     }
 
-    #[inline]
     pub(super) const fn deadline(&self) -> Instant {
         match &self.state {
             State::Authority | State::Idle => Instant::MAX,
