@@ -246,7 +246,8 @@ pub unsafe extern "C" fn max_cap_node_is_partial(
     unsafe { with(node, |this| give(is_partial, || Some(this.cup.is_partial(&key).into()))) }
 }
 
-/// Takes a datagram from the neighbour `from`. It may give `MALFORMED`.
+/// Takes a datagram from the neighbour `from`. It may give `MALFORMED`. Until the call returns,
+/// nothing may change the datagram: not `next_hop`, an interrupt or DMA.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn max_cap_node_handle_datagram(
     node: *mut max_cap_node,

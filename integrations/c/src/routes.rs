@@ -20,7 +20,8 @@ pub const MAX_CAP_HOP_UNKNOWN: max_cap_hop = 3;
 /// Your routing: the next step towards the authority of `key`. From every peer, the steps should
 /// end at the same one. It must return, with no `longjmp` and no exception; under an operating
 /// system, an exception aborts. It must not initialize or move the node, and any other call on
-/// the node gives `IN_USE`.
+/// the node gives `IN_USE`. Nor may it write to anything that was passed to the call under way:
+/// the datagram, above all, is still being read, so do not receive into that buffer here.
 #[cfg(not(target_os = "none"))]
 pub type max_cap_next_hop = Option<
     unsafe extern "C-unwind" fn(
