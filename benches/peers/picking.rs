@@ -1,9 +1,11 @@
 //! Picks, with one generator and one set of weights for all.
 
 use std::hint::black_box;
+use std::net::Ipv4Addr;
 
 use criterion::Criterion;
 use max_cap::{Balancer, Contract, Duration, Instant, Policy, Rate};
+use pingora_ketama::{Bucket, Continuum};
 use rand::distr::weighted::WeightedIndex;
 use rand::{RngExt, SeedableRng};
 use rand_distr::weighted::{WeightedAliasIndex, WeightedTreeIndex};
@@ -27,8 +29,24 @@ fn capacities(count: usize) -> Vec<u32> {
     capacities
 }
 
-/// Measures `step`, which gets its own `state` and a generator.
+/// Nginx's ring, with 160 points for each unit of weight.
+fn ring(weights: &[u32]) -> Continuum {
+    let bucket = |(port, &weight)| Bucket::new((Ipv4Addr::LOCALHOST, port).into(), weight);
+    Continuum::new(&(1..).zip(weights).map(bucket).collect::<Vec<_>>())
+}
+
+/// Measures `step`, which gets a generator, and must read its `state` afresh each time.
 fn measure<S, T>(
+    criterion: &mut Criterion,
+    id: (&str, &str),
+    state: S,
+    step: impl Fn(&mut S, &mut Generator) -> T,
+) {
+    measure_plainly(criterion, id, state, |state, rng| step(black_box(state), rng));
+}
+
+/// Here the compiler may keep what it likes of `state` in registers from one step to the next.
+fn measure_plainly<S, T>(
     criterion: &mut Criterion,
     (group, name): (&str, &str),
     mut state: S,
@@ -40,7 +58,7 @@ fn measure<S, T>(
             // In criterion's own loop, `black_box` would send it through memory at every step.
             let mut rng = Generator::from_rng(&mut seeds);
             let began = std::time::Instant::now();
-            (0..steps).for_each(|_| _ = black_box(step(black_box(&mut state), &mut rng)));
+            (0..steps).for_each(|_| _ = black_box(step(&mut state, &mut rng)));
             began.elapsed()
         });
     });
@@ -64,8 +82,22 @@ fn at_size<const N: usize>(criterion: &mut Criterion) {
     measure(criterion, (group, "ours, smooth"), ours.clone(), |b, rng| {
         b.pick_smooth(black_box(now), rng)
     });
-    measure(criterion, (group, "ours, keyed"), ours.clone(), |b, rng| {
+
+    let group = &format!("pick in a plain loop among {N}");
+    measure_plainly(criterion, (group, "ours"), ours.clone(), |b, rng| b.pick(black_box(now), rng));
+    measure_plainly(criterion, (group, "WeightedIndex"), cumulative.clone(), |d, rng| {
+        rng.sample(&*d)
+    });
+    measure_plainly(criterion, (group, "WeightedAliasIndex"), alias.clone(), |d, rng| {
+        rng.sample(&*d)
+    });
+
+    let group = &format!("keyed pick among {N}");
+    measure(criterion, (group, "ours"), ours.clone(), |b, rng| {
         b.pick_keyed(black_box(now), &rng.random::<u64>())
+    });
+    measure(criterion, (group, "ketama"), ring(&weights), |ring, rng| {
+        ring.node(&rng.random::<u64>().to_le_bytes())
     });
 
     // One of the largest is left out. The fixed samplers draw again until they miss it.

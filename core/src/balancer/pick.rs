@@ -118,7 +118,6 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
 
     /// All that a pick seldom does is here, so that the rest is one straight line.
     #[cold]
-    #[inline(never)]
     fn pick_slowly(&mut self, now: Instant, draw: u32) -> Option<Id> {
         self.refresh(now);
         let slot = match self.rule.sampler {
@@ -200,6 +199,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
         }
     }
 
+    /// A pick's path is inlined, which keeps it within its budget of instructions on a Cortex-M0.
     #[inline(always)]
     pub(super) fn hand_out(&mut self, slot: usize, now: Instant) -> Option<Id> {
         self.hand_out_as(HandOut::Picked, slot, now)

@@ -127,7 +127,6 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
     }
 
     /// Writes an update into its replica's slot. Returns whether it changed only the life.
-    #[cfg_attr(not(target_os = "none"), inline(always))]
     pub(crate) fn put<P>(&mut self, slot: usize, update: &Update<Id, P>, now: Instant) -> bool {
         let Some(record) = self.records.get_mut(slot) else { return false };
         record.version = update.version;
@@ -216,7 +215,6 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
         self.invalidate();
     }
 
-    #[cfg_attr(not(target_os = "none"), inline(always))]
     pub(super) fn renew(&mut self, slot: usize, contract: &Contract, now: Instant) {
         let Some(record) = self.records.get_mut(slot) else { return };
         let ends = now + contract.lifetime();

@@ -16,7 +16,6 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
     /// A renewal leaves `stale_at` early, since to move it would cost a scan for each one. So
     /// the table may still hold when that instant comes.
     #[cold]
-    #[inline(never)]
     fn reweigh_if_changed(&mut self, now: Instant) {
         if self.stale_at != Instant::ZERO {
             self.stale_at = self.next_change();

@@ -92,7 +92,8 @@ type Sampler = fn(u16, usize, &mut dyn FnMut(usize) -> Weight, u32) -> Option<us
 /// A policy bound to its code.
 ///
 /// The code is reached through pointers that are set where the policy is named, so that a
-/// program links only the policies that it names: Max-Cap brings in no floats.
+/// program links only the policies that it names: Max-Cap brings in no floats. For that, every
+/// constructor on the way here is inlined. The firmware's check of symbols fails if one is not.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rule {
     policy: Policy,

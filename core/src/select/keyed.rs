@@ -15,22 +15,27 @@ pub(crate) fn rendezvous(
     mut weight: impl FnMut(usize) -> Weight,
     hash: impl Fn(usize) -> u64,
 ) -> Option<usize> {
-    // The two least floors. Positive floats are in the order of their bits, which compare faster.
-    let (mut leader, mut least, mut second) = (None, u32::MAX, u32::MAX);
+    // The index with the least floor, and the two least floors.
+    let (mut leader, mut least, mut second) = (len, f32::INFINITY, f32::INFINITY);
     for index in 0..len {
         let weight @ 1.. = weight(index) else { continue };
-        let floor = floor(hash(index), weight).to_bits();
-        leader = select_unpredictable(floor < least, Some(index), leader);
-        (least, second) = (least.min(floor), second.min(least.max(floor)));
+        let floor = floor(hash(index), weight);
+        leader = select_unpredictable(floor < least, index, leader);
+        // None is NaN, so these need not pay for `f32::min`, which looks out for that.
+        let larger = if least > floor { least } else { floor };
+        second = if larger < second { larger } else { second };
+        least = if floor < least { floor } else { least };
     }
-    let leader = leader?;
-    let ceiling = ceiling(hash(leader), weight(leader)).to_bits();
+    if leader == len {
+        return None;
+    }
+    let ceiling = ceiling(hash(leader), weight(leader));
     if ceiling < second {
         return Some(leader);
     }
     let contenders = (0..len).filter_map(|index| {
         let (weight @ 1.., hash) = (weight(index), hash(index)) else { return None };
-        (floor(hash, weight).to_bits() <= ceiling).then_some((index, hash, weight))
+        (floor(hash, weight) <= ceiling).then_some((index, hash, weight))
     });
     least_score(contenders)
 }
@@ -57,30 +62,30 @@ fn least_score(entries: impl Iterator<Item = (usize, u64, Weight)>) -> Option<us
 ///
 /// With *z* = (1 − *u*) / (1 + *u*), −ln *u* is 2 (*z* + *z*³/3 + *z*⁵/5 + …).
 fn floor(hash: u64, weight: Weight) -> f32 {
-    // Rounding *u* up lowers *z*.
-    ratio(top_bits(hash).wrapping_add(1), weight.cast_signed() as f32)
+    ratio(steps_below_one(hash), weight.cast_signed() as f32)
 }
 
 /// Half of a score is at most this, with room to spare for all rounding.
 fn ceiling(hash: u64, weight: Weight) -> f32 {
-    let z = ratio(top_bits(hash), 1.0);
+    let z = ratio(steps_below_one(hash).wrapping_add(1), 1.0);
     // The terms after the first are less than those of the geometric series z³/3 + z⁵/3 + ….
     // Near z = 1 that has no bound, and rounding would matter.
     let series = if z < 0.99 { z + z * z * z / (3.0 - 3.0 * z * z) } else { f32::INFINITY };
     series * 1.0001 / weight.cast_signed() as f32
 }
 
-/// The bounds take *u* to this many binary places.
-const PLACES: u32 = 29;
+/// The bounds take 1 − *u* to this many binary places.
+const PLACES: u32 = 30;
 
-fn top_bits(hash: u64) -> i32 {
-    (hash >> const { u64::BITS - PLACES }) as i32
+/// 1 − *u*, rounded down.
+fn steps_below_one(hash: u64) -> i32 {
+    (!hash >> const { u64::BITS - PLACES }) as i32
 }
 
-/// (1 − *u*) / (1 + *u*) / `weight`.
-fn ratio(u: i32, weight: f32) -> f32 {
-    const ONE: i32 = 1 << PLACES;
-    ONE.wrapping_sub(u) as f32 / (ONE.wrapping_add(u) as f32 * weight)
+/// *z* / `weight`, from the `steps` of 1 − *u*.
+fn ratio(steps: i32, weight: f32) -> f32 {
+    const TWO: f32 = (2u32 << PLACES) as f32;
+    steps as f32 / ((TWO - steps as f32) * weight)
 }
 
 /// Hashes `value`, alike on every word size and byte order.

@@ -135,7 +135,6 @@ macro_rules! saturating {
 
             // Each copy would take some 30 bytes of a microcontroller's flash.
             #[cfg_attr(target_os = "none", inline(never))]
-            #[cfg_attr(not(target_os = "none"), inline)]
             fn $method(self, other: $right) -> $output {
                 $output(self.0.$with(other.0))
             }
@@ -153,14 +152,12 @@ saturating!(Duration Sub Duration = Duration, sub, saturating_sub);
 macro_rules! ordered {
     ($($type:ident),+) => {$(
         impl PartialOrd for $type {
-            #[inline]
             fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
                 Some(self.cmp(other))
             }
         }
 
         impl Ord for $type {
-            #[inline]
             fn cmp(&self, other: &Self) -> Ordering {
                 self.0.cmp(&other.0)
             }

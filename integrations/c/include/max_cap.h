@@ -7,6 +7,10 @@
 //
 // Null and misaligned pointers are refused. What cannot be checked is up to you: any other
 // pointer must be valid, no two arguments may overlap, and one thread at a time may use an object.
+//
+// An object holds pointers to the library's code. It may be moved or copied within one program,
+// but is not valid in another. After a firmware update, initialize it again, even if its memory
+// was kept.
 
 #ifndef MAX_CAP_H
 #define MAX_CAP_H
@@ -286,7 +290,8 @@ typedef uint32_t max_cap_hop;
 // Your routing: the next step towards the authority of `key`. From every peer, the steps should
 // end at the same one. It must return, with no `longjmp` and no exception; under an operating
 // system, an exception aborts. It must not initialize or move the node, and any other call on
-// the node gives `IN_USE`.
+// the node gives `IN_USE`. Nor may it write to anything that was passed to the call under way:
+// the datagram, above all, is still being read, so do not receive into that buffer here.
 typedef max_cap_hop (*max_cap_next_hop)(void *context, max_cap_key key, max_cap_id *via);
 
 // One of `MAX_CAP_PUBLICATION_*`: what has become of your latest publication for a key.
@@ -606,7 +611,8 @@ max_cap_status max_cap_node_publication(max_cap_node *node,
 // Writes 1 if the node may lack replicas of `key` because it cannot reach the authority, else 0.
 max_cap_status max_cap_node_is_partial(max_cap_node *node, max_cap_key key, uint8_t *is_partial);
 
-// Takes a datagram from the neighbour `from`. It may give `MALFORMED`.
+// Takes a datagram from the neighbour `from`. It may give `MALFORMED`. Until the call returns,
+// nothing may change the datagram: not `next_hop`, an interrupt or DMA.
 max_cap_status max_cap_node_handle_datagram(max_cap_node *node,
                                             max_cap_id from,
                                             const uint8_t *datagram,

@@ -71,7 +71,6 @@ where
 
     /// Nearly all messages are updates, so the rest stay out of their way.
     #[cold]
-    #[inline(never)]
     fn poll_in_turn(
         &mut self,
         shared: &mut Shared<Key, Id, Proof, S>,

@@ -56,8 +56,6 @@ where
     }
 
     /// Stores an update if it is news, and queues it for whoever must have it.
-    ///
-    /// A copy in each caller makes an update cheaper, but on bare metal is not worth the flash.
     #[cfg_attr(not(target_os = "none"), inline(always))]
     pub(super) fn store(
         &mut self,
