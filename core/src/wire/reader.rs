@@ -92,12 +92,10 @@ impl<'a> Reader<'a> {
         self.number(2) as u16
     }
 
-    #[inline]
     fn number(&mut self, len: usize) -> u64 {
         self.take(len).iter().fold(0, |number, &byte| number << 8 | u64::from(byte))
     }
 
-    #[inline]
     fn take(&mut self, len: usize) -> &'a [u8] {
         self.rest.split_off(..len).unwrap_or_else(|| {
             self.fail(DecodeError::Truncated);

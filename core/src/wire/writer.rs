@@ -88,7 +88,6 @@ impl<'a> Writer<'a> {
     }
 
     /// The low `len` bytes of `number`.
-    #[inline]
     fn number(&mut self, mut number: u64, len: usize) {
         for byte in self.take(len).iter_mut().rev() {
             (*byte, number) = (number as u8, number >> 8);
@@ -100,7 +99,6 @@ impl<'a> Writer<'a> {
     }
 
     /// The next `len` bytes of the buffer, or none if they do not fit.
-    #[inline]
     fn take(&mut self, len: usize) -> &mut [u8] {
         let start = self.len;
         self.len = start.saturating_add(len);
