@@ -39,21 +39,29 @@ impl Factor {
 /// The replicas that steer split their joint share of the capacity by capacity times factor. One
 /// that does not steer keeps its own share, since a factor means nothing except beside others.
 pub(super) fn weigh(_: &Policy, weights: &mut [Weight], loads: Loads<'_>) {
-    let factor = |index| Factor::from_load(loads(index)).map(Factor::halvings);
-    let steering = || {
-        let offered = weights.iter().enumerate().filter(|&(_, &capacity)| capacity > 0);
-        offered.filter_map(|(index, &capacity)| Some((capacity as f32, factor(index)?)))
+    /// Marks a place that holds a float's bits for now. No weight is this large.
+    const UNSCALED: Weight = 1 << 63;
+    let halvings = |index, capacity: Weight| {
+        (capacity > 0).then(|| Factor::from_load(loads(index)))?.map(Factor::halvings)
     };
-    // Counting from the largest factor keeps the products within a float's range.
-    let fewest = steering().map(|(_, halvings)| halvings).fold(f32::MAX, f32::min);
-    let steered = |capacity: f32, halvings: f32| capacity * libm::exp2f(fewest - halvings);
-    let joint: f32 = steering().map(|(capacity, _)| capacity).sum();
-    let scale =
-        joint / steering().map(|(capacity, halvings)| steered(capacity, halvings)).sum::<f32>();
-    for (index, weight) in weights.iter_mut().enumerate().filter(|(_, weight)| **weight > 0) {
-        if let Some(halvings) = factor(index) {
-            let exact = (steered(*weight as f32, halvings) * scale) as Weight;
-            *weight = exact.clamp(1, const { (1 << 48) - 1 });
+    let (mut fewest, mut joint) = (f32::MAX, 0.0);
+    for (index, &capacity) in weights.iter().enumerate() {
+        if let Some(halvings) = halvings(index, capacity) {
+            (fewest, joint) = (fewest.min(halvings), joint + capacity as f32);
         }
+    }
+    // Counting from the largest factor keeps the products within a float's range. Each is kept in
+    // its weight's place, since powers are most of the cost and there is no other room.
+    let mut sum = 0.0;
+    for (index, weight) in weights.iter_mut().enumerate() {
+        if let Some(halvings) = halvings(index, *weight) {
+            let steered = *weight as f32 * libm::exp2f(fewest - halvings);
+            (sum, *weight) = (sum + steered, UNSCALED | Weight::from(steered.to_bits()));
+        }
+    }
+    let scale = joint / sum;
+    for weight in weights.iter_mut().filter(|weight| **weight >= UNSCALED) {
+        let exact = (f32::from_bits(*weight as u32) * scale) as Weight;
+        *weight = exact.clamp(1, const { (1 << 48) - 1 });
     }
 }

@@ -168,7 +168,9 @@ where
         }
         match (message, &mut self.own) {
             (Message::Response { part, .. }, _) => {
-                if self.upstream.on_part(part, || self.cache.earliest_end(now), &self.cx) {
+                let first_end = || self.cache.earliest_end(now);
+                let is_answered = self.upstream.on_part(part, first_end, &self.cx);
+                if is_answered {
                     self.end_wait();
                 }
             }
