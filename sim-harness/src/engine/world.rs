@@ -7,7 +7,7 @@ use super::agenda::{Agenda, Event, Input, Packet};
 use super::links::{Network, mean_hop_delay};
 use super::responses::Responses;
 use super::totals::Totals;
-use crate::overlay::{Can, NodeId, Point};
+use crate::overlay::{Can, Memo, NodeId, Point};
 use crate::random::Stream;
 use crate::scenario::Setup;
 use crate::workload::KeyId;
@@ -20,6 +20,7 @@ pub(super) struct World<'a> {
     pub(super) agenda: Agenda,
     pub(super) network: Network<'a>,
     pub(super) can: Can,
+    memo: Memo,
     /// Where each key lies in the CAN.
     pub(super) targets: Vec<Point>,
     /// The nodes that are up, in no order.
@@ -53,6 +54,7 @@ impl<'a> World<'a> {
             agenda: Agenda::new(),
             network: Network::new(&setup.links, setup.seed),
             can,
+            memo: Memo::new(setup.nodes),
             targets,
             live: Vec::new(),
             longest_route,
@@ -90,7 +92,7 @@ impl<'a> World<'a> {
     /// The overlay as one node sees it.
     #[inline]
     pub(super) fn routes(&self, node: NodeId) -> impl Fn(&KeyId) -> Hop<NodeId> {
-        move |&key| self.can.next_hop(node, &self.targets[key as usize])
+        move |&key| self.memo.next_hop(&self.can, node, &self.targets, key)
     }
 
     pub(super) fn send(&mut self, from: NodeId, transmit: Transmit<KeyId, u32>) {

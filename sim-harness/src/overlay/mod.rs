@@ -1,11 +1,13 @@
 //! A content-addressable network (Ratnasamy et al., 2001), built by joins and routed greedily.
 
+mod memo;
 #[cfg(test)]
 mod tests;
 mod zone;
 
 use max_cap::cup::Hop;
 
+pub(crate) use self::memo::Memo;
 pub(crate) use self::zone::Point;
 use self::zone::{Zone, random_point};
 use crate::random::Generator;
@@ -34,6 +36,8 @@ pub(crate) struct Can {
     spare_cells: Vec<CellId>,
     /// Each node's zones: one, more after a takeover, none when it has gone.
     owned: Vec<Vec<CellId>>,
+    /// How many joins and leaves there have been.
+    changes: u32,
 }
 
 impl Can {
@@ -42,7 +46,8 @@ impl Can {
         let mut cells = Vec::with_capacity(2 * nodes);
         let zone = Zone::whole(dimensions);
         cells.push(Cell { zone, parent: None, halves: None, owner: 0, neighbours: Vec::new() });
-        let mut can = Self { dimensions, cells, spare_cells: Vec::new(), owned: vec![vec![0]] };
+        let mut can =
+            Self { dimensions, cells, spare_cells: Vec::new(), owned: vec![vec![0]], changes: 0 };
         for node in 1..nodes {
             can.join(node as NodeId, generator);
         }
@@ -93,6 +98,7 @@ impl Can {
 
     /// Gives `node` half of the zone that holds a random point, and returns that zone's owner.
     pub(crate) fn join(&mut self, node: NodeId, generator: &mut Generator) -> NodeId {
+        self.changes += 1;
         let (parent, zones, side) = loop {
             let point = self.random_point(generator);
             let cell = self.cell_at(&point);
@@ -118,6 +124,7 @@ impl Can {
     /// Gives each of the node's zones to its sibling, or else to the smallest neighbour. There
     /// must be another node.
     pub(crate) fn leave(&mut self, node: NodeId) {
+        self.changes += 1;
         // A zone that is walled in by the leaver's other zones waits for one of those to go.
         while let Some((cell, heir)) =
             (self.owned[node as usize].iter()).find_map(|&cell| Some((cell, self.heir_of(cell)?)))

@@ -147,8 +147,9 @@ fn choose<'a>(
     }
     // No header says so, but real requests do not come one at each tick of a slow clock.
     let may_count = |header: Header| header.has(COUNT_WORDS) || !header.has(OTHER_WORDS);
-    let unexplained =
-        Column::all(table).find(|&column| is_other(column) && may_count(column.header()));
+    let unexplained = Column::all(table).find(|&column| {
+        (is_other(column) && may_count(column.header())) || meaning(&column.header()).is_some()
+    });
     let is_ticking = |grid: &Grid| {
         grid.step >= 1_000_000 && grid.points >= 3 && (grid.is_even || grid.step >= 10_000_000)
     };

@@ -102,6 +102,7 @@ fn what_may_be_a_series_is_not_read_as_single_requests() {
             (&hosts("rps", 15, |_, host| (5 * host, 10)), "f:1: the rates", "times of its own"),
             ("time,host,hits\n0,a,5\n0,Total,5\n9,a,4\n9,Total,4\n", "f:1: \"Total\"", "sums up"),
             ("time,path,count\n0,/a,2\n0,/a,1\n1,/a,3\n", "f:1: rows with", "--count-column none"),
+            (&export("requests", ["", "", ""]), "f:1: the rows come every", "--count-column"),
             (&export("requests", ["2", "", "1"]), "f:3: column \"requests\"", "is empty"),
             (&export("requests", ["0", "0", "0"]), "f: counts no request", ""),
             ("time,requests\n0,5\n7,5\n8,5\n30,5\n", "f:1: column \"requests\"", "even steps"),
