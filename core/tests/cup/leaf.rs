@@ -3,7 +3,7 @@
 use max_cap::cup::{
     Config, CutOff, Error, Event, Hop, Leaf, Lookup, Message, Node, Publication, Transmit,
 };
-use max_cap::{Change, Contract, Instant, NoHealth, Rate, Update, Version, wire};
+use max_cap::{Change, Contract, Instant, NoHealth, Rate, Rejected, Update, Version, wire};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
@@ -187,6 +187,7 @@ fn repeats_end_with_the_contract_and_waking_brings_one_forward() {
     pair.leaf.handle_wake(at(50));
     pair.run_until(at(1_000));
     assert!(pair.sent_at.contains(&50) && pair.sent_at.iter().all(|&second| second < 300));
+    assert_eq!(pair.leaf.publication(), None);
     assert_eq!(pair.leaf.next_deadline(), None);
 }
 
@@ -195,12 +196,29 @@ fn a_leaf_that_forgot_its_epoch_is_told_and_gets_in_when_the_newer_version_is_fo
     let mut pair = Pair::new(CONFIG);
     pair.publish(offer(EDGE, Version::new(7, 1), 5));
     pair.run_until(at(100));
+    pair.leaf = Leaf::new(KEY, GATEWAY, CONFIG, 1);
     pair.publish(offer(EDGE, Version::new(0, 1), 9));
     assert_eq!(pair.leaf.poll_event(), Some(Event::Unpublished(KEY)));
     assert_eq!(pair.leaf.publication(), Some(Publication::Outdated));
     pair.run_until(at(320));
     assert_eq!(pair.sent_at, [0, 100, 310]);
     assert_eq!(pair.held_at_gateway().unwrap().capacity(), Rate::per_second(9));
+}
+
+#[test]
+fn its_own_updates_hold_at_once_and_no_other_takes_the_place_of_a_withdrawal() {
+    let (mut pair, version) = (Pair::new(CONFIG), |sequence| Version::new(1, sequence));
+    pair.publish(offer(EDGE, version(1), 5));
+    assert!(!pair.leaf.cache().is_empty(at(0)));
+    pair.is_down = true;
+    pair.publish(Update::new(EDGE, version(3), Change::Delete { remember: secs(0) }));
+    assert!(pair.leaf.cache().is_empty(at(0)));
+    let older = pair.leaf.publish(offer(EDGE, version(2), 5), at(0));
+    assert_eq!(older, Err(Error::Rejected(Rejected::Outdated)));
+    assert_eq!(pair.leaf.publish(offer(9, version(1), 5), at(0)), Err(Error::Backlog));
+    pair.is_down = false;
+    pair.run_until(at(5));
+    assert_eq!(pair.held_at_gateway(), None);
 }
 
 #[test]
@@ -220,7 +238,7 @@ fn a_new_next_hop_gets_the_query_and_the_publication_and_the_old_one_a_clear_bit
     let (mut pair, update) = (Pair::new(CONFIG), offer(EDGE, Version::new(1, 1), 5));
     _ = pair.leaf.request(at(0));
     pair.publish(update);
-    assert_eq!(pair.leaf.cache().contracts(at(0)).count(), 1, "it learns of its own replica");
+    pair.leaf.set_next_hop(4, at(0));
     pair.leaf.set_next_hop(5, at(0));
     let sent = std::iter::from_fn(|| pair.leaf.poll_transmit(at(0)));
     assert!(sent.map(|sent| (sent.to, sent.message)).eq([

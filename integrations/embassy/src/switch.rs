@@ -19,7 +19,7 @@ pub const fn address(index: usize) -> Ipv4Addr {
     Ipv4Addr::new(10, 0, 0, index as u8 + 1)
 }
 
-/// Starts the stacks. The switch between them loses one packet in `loss`, so with 1 it loses all.
+/// Starts the stacks. The switch between them loses one packet in `loss`, and with 0 it takes none.
 pub fn start(spawner: Spawner, loss: &'static Cell<u32>) -> [Stack<'static>; HOSTS] {
     type Memory = (channel::State<MTU, 4, 4>, StackResources<1>);
     static MEMORY: [StaticCell<Memory>; HOSTS] = [const { StaticCell::new() }; HOSTS];
@@ -52,6 +52,10 @@ async fn run_stack(mut runner: embassy_net::Runner<'static, channel::Device<'sta
 async fn run_switch(mut ports: [channel::Runner<'static, MTU>; HOSTS], loss: &'static Cell<u32>) {
     let mut packets = 0;
     poll_fn(|cx| {
+        if loss.get() == 0 {
+            cx.waker().wake_by_ref();
+            return Poll::Pending;
+        }
         for from in 0..HOSTS {
             while let Poll::Ready(sent) = ports[from].poll_tx_buf(cx) {
                 let (mut packet, len) = ([0; MTU], sent.len());

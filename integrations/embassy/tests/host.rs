@@ -14,7 +14,7 @@ async fn demo(spawner: Spawner) {
 }
 
 #[test]
-fn requests_time_out_while_the_link_is_down_and_then_follow_the_capacities() {
+fn requests_time_out_while_the_link_is_stalled_and_then_follow_the_capacities() {
     let start = |spawner: Spawner| spawner.spawn(demo(spawner).unwrap());
     Box::leak(Box::new(Executor::new())).run_until(start, || IS_DONE.load(Ordering::Relaxed));
 }

@@ -1,6 +1,6 @@
 //! A leaf's own publication, which it repeats until the next hop has answered.
 
-use crate::contract::{Update, Version};
+use crate::contract::{Change, Update, Version};
 use crate::cup::context::Context;
 use crate::cup::retry::Retry;
 use crate::cup::trace::count;
@@ -15,22 +15,32 @@ pub(super) struct Announcement<Id, Proof> {
     pub(super) has_bad_news: bool,
     is_unsent: bool,
     pub(super) retry: Retry,
-    ends: Instant,
+    pub(super) ends: Instant,
     update: Update<Id, Proof>,
 }
 
 impl<Id: Copy + Eq, Proof: Clone> Announcement<Id, Proof> {
     pub(super) fn new(update: Update<Id, Proof>, last: Option<&Self>, cx: &Context) -> Self {
+        let mut ends = cx.after(update.change.lifetime());
+        // A delete matters for as long as the contract that it ends could live.
+        if let (Change::Delete { .. }, Some(last)) = (&update.change, last) {
+            ends = ends.max(last.ends);
+        }
         let mut new = Self {
             status: Publication::Pending,
             has_bad_news: last.is_some_and(|last| last.has_bad_news),
             is_unsent: false,
             retry: Retry::IDLE,
-            ends: cx.after(update.change.lifetime()),
+            ends,
             update,
         };
         new.start(cx);
         new
+    }
+
+    /// Whether it would be lost if an update for `replica` took its place.
+    pub(super) fn holds_up(&self, replica: &Id, now: Instant) -> bool {
+        self.status == Publication::Pending && self.update.replica != *replica && now < self.ends
     }
 
     /// Sends it as if for the first time.

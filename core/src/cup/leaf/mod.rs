@@ -17,12 +17,13 @@ use crate::contract::Update;
 use crate::policy::Rule;
 use crate::units::Instant;
 
-/// A peer at the edge of the overlay, for one key: under half the code of a [`Node`](super::Node).
+/// A peer at the edge of the overlay, for one key: half the code of a [`Node`](super::Node).
 ///
 /// It asks one neighbour, its next hop, for the key's replicas, and may publish one replica of its
 /// own. It answers no query and is never the authority, so **no route may lead to it**. To its
 /// next hop it is a neighbour like any other. Its calls are those of a node, with no key and no
-/// overlay. For several keys, keep a leaf for each, and give every message to each.
+/// overlay. For several keys, keep a leaf for each, and give every message to each. Each then
+/// repeats its own messages to a dead next hop, where a node's keys would share one back-off.
 ///
 /// ```
 /// use max_cap::cup::{Config, Event, Hop, Leaf, Lookup, Node};
@@ -128,21 +129,26 @@ where
 
     /// Sends a birth, refresh or delete to the next hop, and repeats it until that has answered.
     ///
-    /// It takes the place of the last one, so a leaf publishes for only one replica. The leaf's own
-    /// cache learns of it from the next hop.
-    ///
     /// # Errors
-    /// [`Error::Unproven`].
+    /// Says why the update went nowhere. A leaf has one publication under way at a time, so it
+    /// gives [`Error::Backlog`] while that of another replica is pending.
     pub fn publish(&mut self, update: Update<Id, V::Proof>, now: Instant) -> Result<(), Error> {
         self.cx.now = now;
-        self.verify(&update)?;
+        if self.own.as_ref().is_some_and(|own| own.holds_up(&update.replica, now)) {
+            return Err(Error::Backlog);
+        }
+        // Only the authority can say that the key has no room.
+        match self.store(&update) {
+            Ok(()) | Err(Error::Rejected(Rejected::Full)) => {}
+            Err(error) => return Err(error),
+        }
         self.own = Some(Announcement::new(update, self.own.as_ref(), &self.cx));
         Ok(())
     }
 
-    /// What has become of the last update that [`publish`](Self::publish) took.
+    /// What has become of the last update that [`publish`](Self::publish) took, until that ends.
     pub fn publication(&self) -> Option<Publication> {
-        self.own.as_ref().map(|own| own.status)
+        self.own.as_ref().filter(|own| self.cx.now < own.ends).map(|own| own.status)
     }
 
     /// Takes a message from the neighbour `from`. It ignores those about other keys.
@@ -234,7 +240,9 @@ where
     pub fn set_next_hop(&mut self, next_hop: Id, now: Instant) {
         self.cx.now = now;
         let old = self.upstream.neighbour();
-        self.clear_bit_to = old.filter(|&old| old != next_hop && self.upstream.is_subscribed());
+        if old != Some(next_hop) && self.upstream.is_subscribed() {
+            self.clear_bit_to = self.clear_bit_to.or(old);
+        }
         self.upstream.hop = Hop::Via(next_hop);
         self.upstream.ask_new_hop(&self.cx);
         if let Some(own) = &mut self.own {
@@ -285,7 +293,9 @@ where
 
     /// Stores an update if it is news. In a full cache, it may displace a smaller replica.
     fn store(&mut self, update: &Update<Id, V::Proof>) -> Result<(), Error> {
-        self.verify(update)?;
+        if !self.verifier.verify(&self.key, update) {
+            return Err(self.cx.note(Error::Unproven));
+        }
         let (config, now) = (&self.cx.config, self.cx.now);
         let plain = update.plain_within(config.max_lifetime);
         let slot = self.cache.check(&plain, now, config.max_transit).and_then(|held| {
@@ -303,11 +313,6 @@ where
             self.end_wait();
         }
         Ok(())
-    }
-
-    fn verify(&mut self, update: &Update<Id, V::Proof>) -> Result<(), Error> {
-        let is_proven = self.verifier.verify(&self.key, update);
-        if is_proven { Ok(()) } else { Err(self.cx.note(Error::Unproven)) }
     }
 
     fn end_wait(&mut self) {
