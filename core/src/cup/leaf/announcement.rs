@@ -20,22 +20,21 @@ pub(super) struct Announcement<Id, Proof> {
 }
 
 impl<Id: Copy + Eq, Proof: Clone> Announcement<Id, Proof> {
+    /// Nothing is sent until it is [started](Self::start).
     pub(super) fn new(update: Update<Id, Proof>, last: Option<&Self>, cx: &Context) -> Self {
         let mut ends = cx.after(update.change.lifetime());
         // A delete matters for as long as the contract that it ends could live.
         if let (Change::Delete { .. }, Some(last)) = (&update.change, last) {
             ends = ends.max(last.ends);
         }
-        let mut new = Self {
+        Self {
             status: Publication::Pending,
             has_bad_news: last.is_some_and(|last| last.has_bad_news),
             is_unsent: false,
             retry: Retry::IDLE,
             ends,
             update,
-        };
-        new.start(cx);
-        new
+        }
     }
 
     /// Whether it would be lost if an update for `replica` took its place.

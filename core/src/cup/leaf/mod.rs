@@ -142,7 +142,8 @@ where
             Ok(()) | Err(Error::Rejected(Rejected::Full)) => {}
             Err(error) => return Err(error),
         }
-        self.own = Some(Announcement::new(update, self.own.as_ref(), &self.cx));
+        let new = Announcement::new(update, self.own.as_ref(), &self.cx);
+        self.own.insert(new).start(&self.cx);
         Ok(())
     }
 
