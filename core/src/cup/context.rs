@@ -1,6 +1,6 @@
 //! What every step of the protocol needs: the time, the settings and the counters.
 
-use super::popularity::RateRule;
+use super::query_rate::RateRule;
 use super::trace::{Subject, count};
 use super::{Config, Counters, Error};
 use crate::balancer::Rejected;

@@ -56,6 +56,7 @@ mod node;
 mod notices;
 mod popularity;
 mod query;
+mod query_rate;
 mod queue;
 mod results;
 mod retry;

@@ -3,7 +3,6 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use hyper::body::Incoming;
 use hyper_util::client::legacy::{self, connect::HttpConnector};
 use max_cap_tower::http::HttpRules;
 use max_cap_tower::{Balance, Config, Policy, Weighted};
@@ -15,12 +14,10 @@ use tower::timeout::Timeout;
 use tower::util::{BoxCloneSyncService, Either};
 use tower::{BoxError, ServiceExt, service_fn};
 
+use crate::client::{Client, Request};
 use crate::rival::{Resting, with_retry};
 use crate::setup::{Setup, TIMEOUT};
 
-pub(crate) type Request = http::Request<String>;
-pub(crate) type Response = http::Response<Incoming>;
-pub(crate) type Client = BoxCloneSyncService<Request, Response, BoxError>;
 pub(crate) type Connections = legacy::Client<HttpConnector, String>;
 
 /// Linkerd's settings for tower's `PeakEwma`.

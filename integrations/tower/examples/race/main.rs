@@ -2,6 +2,7 @@
 //!
 //! All contenders run at once. Each has servers of its own, and all get the same arrivals.
 
+mod client;
 mod contender;
 mod judge;
 mod race;

@@ -10,7 +10,8 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 use tower::{BoxError, ServiceExt};
 
-use crate::contender::{Contender, Request};
+use crate::client::Request;
+use crate::contender::Contender;
 use crate::server::Server;
 use crate::setup::{Setup, VICTIM};
 

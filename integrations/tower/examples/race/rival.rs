@@ -12,7 +12,7 @@ use max_cap_tower::{Config, http::PATIENCE};
 use tokio::time::{Instant, Sleep, sleep_until};
 use tower::{BoxError, Service, ServiceExt};
 
-use crate::contender::{Client, Request, Response};
+use crate::client::{Client, Request, Response};
 
 /// As long as a connection pool would wait before it dialled again.
 const AFTER_FAILURE: Duration = Duration::from_secs(5);
