@@ -11,8 +11,8 @@ use tower::buffer::Buffer;
 use tower::discover::ServiceList;
 use tower::load::{CompleteOnResponse, PeakEwmaDiscover, PendingRequestsDiscover};
 use tower::timeout::Timeout;
-use tower::util::{BoxCloneSyncService, Either};
-use tower::{BoxError, ServiceExt, service_fn};
+use tower::util::Either;
+use tower::{ServiceExt, service_fn};
 
 use crate::client::{Client, Request};
 use crate::rival::{Resting, with_retry};
