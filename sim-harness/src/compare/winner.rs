@@ -42,7 +42,8 @@ fn mean(runs: Runs) -> f64 {
     runs.iter().map(score).mean()
 }
 
-/// How much slower `other` is. Both saw the same arrivals under each seed, so the differences are paired.
+/// How much slower `other` is. Both saw the same arrivals under each seed, so the differences are
+/// paired.
 fn lead(best: Runs, other: Runs) -> Estimate {
     Estimate::of(
         &best.iter().zip(other).map(|(best, other)| score(other) - score(best)).collect::<Vec<_>>(),

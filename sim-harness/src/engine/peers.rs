@@ -1,6 +1,7 @@
 //! The nodes: each is the core's state machine, of a size that suits the scenario.
 //!
-//! With one key a node is of one of a few fixed sizes, and with more it grows. All are behind one trait.
+//! With one key a node is of one of a few fixed sizes, and with more it grows. All are behind one
+//! trait.
 
 use max_cap::cup::{
     self, Cache, Config, GrowingNode, Limits, Lookup, Node, NodeStorage, Unverified,

@@ -15,7 +15,8 @@ const MAX_SECONDS: u64 = 3_600;
 #[derive(Clone, Debug)]
 pub(crate) struct Second {
     pub(crate) start: Duration,
-    /// Arrivals, in average requests, and capacity. The capacity is NaN while the replica is not serving.
+    /// Arrivals, in average requests, and capacity. The capacity is NaN while the replica is not
+    /// serving.
     replicas: Arc<[(f32, f32)]>,
 }
 

@@ -11,7 +11,8 @@ const MANY_FAILED: f64 = 0.01;
 const SOME_FAILED: f64 = 0.001;
 const MUCH_EXCESS: f64 = 0.05;
 
-/// The requests, their span and their demand, beside the capacity. Results of the first release have none.
+/// The requests, their span and their demand, beside the capacity. Results of the first release
+/// have none.
 pub(crate) fn understood(results: &Results) -> Option<String> {
     let demand = results.demand.as_ref()?;
     Some(format!(

@@ -127,7 +127,8 @@ settings! {
     POOL "pool" <COUNT>: Count<2, MAX_REPLICAS>;
 
     ["Requests"]
-    /// poisson, pareto, or logs to replay whole: one file or several, plain or gzip; - is standard input
+    /// poisson, pareto, or logs to replay whole: one file or several, plain or gzip; - is standard
+    /// input
     ARRIVALS "arrivals" <KIND_OR_FILE>: ArrivalSource = "poisson";
     /// Demand over total capacity; by default 0.8, or a file's own pace
     LOAD "load" <RATIO>: Factor;

@@ -14,8 +14,8 @@ use crate::units::Instant;
 /// A [`Node`] whose tables grow as they are needed, up to [`Limits`] that are set at run time.
 ///
 /// It is the same state machine, with the same calls. A key is found in a tree, and only the calls
-/// that concern every key, such as a change of routes, visit them all. The place of a key that has fallen out of use
-/// goes to the next new one, so memory follows the keys in use at once.
+/// that concern every key, such as a change of routes, visit them all. The place of a key that has
+/// fallen out of use goes to the next new one, so memory follows the keys in use at once.
 ///
 /// ```
 /// use max_cap::cup::{Config, GrowingNode, Hop, Limits, Unverified};

@@ -304,7 +304,8 @@ where
         loop {
             let index = self.senders.front()?;
             let topic = self.topics.get_mut(index)?;
-            // A repeat to a silent neighbour may have to wait. Its key is then set aside until it may go.
+            // A repeat to a silent neighbour may have to wait. Its key is then set aside until it
+            // may go.
             let mut gate = |hop, cx: &Context| {
                 let verdict = self.silent_hops.admit(hop, cx);
                 if let Err(until) = verdict {

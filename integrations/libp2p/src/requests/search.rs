@@ -241,7 +241,8 @@ impl Search {
         // Under an overload, a lookup for each request would only add to it.
         let is_crowded = self.busy_at >= Some(request.made_at) && !request.tried.is_empty();
         let since = if is_crowded { request.made_at - RECENT } else { request.made_at };
-        // No new lookup may begin while answers are awaited, or its questions could defer the end for ever.
+        // No new lookup may begin while answers are awaited, or its questions could defer the end
+        // for ever.
         if self.awaits_provider() {
             return false;
         }

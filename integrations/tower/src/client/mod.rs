@@ -42,7 +42,8 @@ where
     S: Service<Request, Error: Into<BoxError>>,
     R: Rules<Request, S::Response>,
 {
-    /// `rules` can be [`NoRetry`](crate::NoRetry), [`Retry`](crate::Retry), those for HTTP, or your own.
+    /// `rules` can be [`NoRetry`](crate::NoRetry), [`Retry`](crate::Retry), those for HTTP, or your
+    /// own.
     pub fn new(discover: D, rules: R, config: Config) -> Self {
         Self {
             shared: Arc::new(Shared::new(Pool::new(discover, &config), rules, config)),

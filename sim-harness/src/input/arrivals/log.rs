@@ -86,7 +86,8 @@ impl Rows {
         self.micros.sort_unstable();
     }
 
-    /// Adds up the rows of each interval, such as one for each server. A fraction is carried to the next.
+    /// Adds up the rows of each interval, such as one for each server. A fraction is carried to the
+    /// next.
     fn count(&mut self) -> Vec<u64> {
         let (mut counts, mut owed, mut requests) = (Vec::new(), 0.0, self.requests.iter());
         for alike in self.micros.chunk_by(u64::eq) {
