@@ -180,7 +180,7 @@ fn logged_keys_and_costs_reach_the_replicas() {
     let desk = Desk::new();
     // One request in ten is for a key of its own, and costs nearly all.
     let row = |n: u32| {
-        if n % 10 == 0 { format!("{n}.5,rare,991\n") } else { format!("{n}.5,common,1\n") }
+        if n.is_multiple_of(10) { format!("{n}.5,rare,991\n") } else { format!("{n}.5,common,1\n") }
     };
     desk.write("log.csv", format!("ts,key,bytes\n{}", (0..1_000).map(row).collect::<String>()));
     let flags = "--nodes 4 --capacities 50,50 --copies 1 --arrivals log.csv --key-column key --cost-column bytes";

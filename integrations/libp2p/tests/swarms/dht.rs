@@ -225,7 +225,7 @@ impl Peer {
     pub(crate) fn with<T>(&self, act: impl FnOnce(&mut State) -> T) -> T {
         let mut guard = self.state.lock().unwrap();
         let state = guard.as_mut().unwrap();
-        state.waker.take().map(Waker::wake);
+        state.waker.take().into_iter().for_each(Waker::wake);
         act(state)
     }
 
