@@ -118,6 +118,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
 
     /// All that a pick seldom does is here, so that the rest is one straight line.
     #[cold]
+    #[inline(never)]
     fn pick_slowly(&mut self, now: Instant, draw: u32) -> Option<Id> {
         self.refresh(now);
         let slot = match self.rule.sampler {
