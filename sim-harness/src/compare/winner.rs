@@ -67,7 +67,8 @@ impl<'a> Winner<'a> {
         let Some(&second) = ranked.get(1) else { return Some(Self { runs: best, sentence: None }) };
 
         let is_level = |other: Runs| {
-            lead(best, other).margin.is_some_and(|margin| lead(best, other).mean <= margin)
+            let gap = lead(best, other);
+            gap.margin.is_some_and(|margin| gap.mean <= margin)
         };
         let gap = lead(best, second);
         let facts = format!(

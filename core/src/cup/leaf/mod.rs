@@ -292,21 +292,18 @@ where
         count!(self.cx, malformed);
     }
 
-    /// Stores an update if it is news. In a full cache, it may displace a smaller replica.
+    /// Stores an update if it is news.
     fn store(&mut self, update: &Update<Id, V::Proof>) -> Result<(), Error> {
         if !self.verifier.verify(&self.key, update) {
             return Err(self.cx.note(Error::Unproven));
         }
         let (config, now) = (&self.cx.config, self.cx.now);
         let plain = update.plain_within(config.max_lifetime);
-        let slot = self.cache.check(&plain, now, config.max_transit).and_then(|held| {
-            held.or_else(|| {
-                let slot = config.slot_for(&plain.change, &self.cache, u16::MAX, now);
-                self.upstream.has_left_out |= slot.is_none_or(|slot| self.cache.is_live(slot, now));
-                slot.inspect(|&slot| self.cache.occupy(slot, plain.replica))
-            })
-            .ok_or(Rejected::Full)
-        });
+        let slot = match self.cache.check(&plain, now, config.max_transit) {
+            Ok(Some(slot)) => Ok(slot),
+            Ok(None) => self.make_room(&plain),
+            Err(rejected) => Err(rejected),
+        };
         let slot = slot.map_err(|rejected| self.cx.note(Error::Rejected(rejected)))?;
         self.cache.put(slot, &plain, now);
         self.upstream.on_stored(&plain.change, &self.cx);
@@ -314,6 +311,16 @@ where
             self.end_wait();
         }
         Ok(())
+    }
+
+    /// Finds a new replica a slot. In a full cache, either it or a smaller one is left out.
+    fn make_room(&mut self, update: &Update<Id>) -> Result<usize, Rejected> {
+        let now = self.cx.now;
+        let slot = self.cx.config.slot_for(&update.change, &self.cache, u16::MAX, now);
+        self.upstream.has_left_out |= slot.is_none_or(|slot| self.cache.is_live(slot, now));
+        let slot = slot.ok_or(Rejected::Full)?;
+        self.cache.occupy(slot, update.replica);
+        Ok(slot)
     }
 
     fn end_wait(&mut self) {

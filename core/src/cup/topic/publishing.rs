@@ -202,7 +202,7 @@ where
         // The next hop answers, so the back-off starts afresh, and the unanswered ones follow at the
         // pace of its answers.
         let retry = &mut self.publish_timers.retry;
-        (retry.tries, retry.at) = (1, retry.at.min(shared.cx.now + shared.cx.config.back_off(1)));
+        (retry.tries, retry.at) = (1, retry.at.min(shared.cx.after(shared.cx.config.back_off(1))));
         self.review_deliveries(if was_repeated { 2 } else { 0 }, shared, |delivery| delivery);
     }
 

@@ -264,7 +264,7 @@ impl Search {
 
     /// When time alone could next end a wait, or else when the search is forgotten.
     pub(super) fn deadline(&self, lifetime: Duration, now: Instant) -> Instant {
-        match self.waiting.is_empty() && !matches!(self.lookup, Lookup::Due | Lookup::Open) {
+        match self.is_idle() {
             true => self.review_at.min(self.requested_at + lifetime),
             false => {
                 self.review_at.min(self.picks_from.filter(|&at| now < at).unwrap_or(Instant::MAX))
@@ -273,7 +273,11 @@ impl Search {
     }
 
     pub(super) fn is_unused(&self, idle_for: Duration, now: Instant) -> bool {
-        let is_looking = matches!(self.lookup, Lookup::Due | Lookup::Open);
-        self.waiting.is_empty() && !is_looking && self.requested_at + idle_for <= now
+        self.is_idle() && self.requested_at + idle_for <= now
+    }
+
+    /// Whether no request waits, and no lookup is due or open.
+    fn is_idle(&self) -> bool {
+        self.waiting.is_empty() && !matches!(self.lookup, Lookup::Due | Lookup::Open)
     }
 }
