@@ -41,7 +41,7 @@
 //!         }
 //!     }
 //! }
-//! # replica(&Keypair::generate_ed25519(), RecordKey::new(b"song.ogg"))?;
+//! # replica(&Keypair::ed25519_from_bytes([1; 32]).unwrap(), RecordKey::new(b"song.ogg"))?;
 //! # Ok::<(), Error>(())
 //! ```
 
@@ -69,6 +69,9 @@ mod quotas;
 mod records;
 mod requests;
 mod routes;
+#[cfg(test)]
+#[path = "../tests/swarms/seeded.rs"]
+mod seeded;
 
 pub use max_cap;
 #[doc(no_inline)]

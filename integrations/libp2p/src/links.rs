@@ -129,11 +129,12 @@ impl Links {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::seeded;
 
     #[test]
     fn neighbours_that_read_nothing_use_up_the_pool_and_still_leave_room_for_another() {
         let (mut links, frame) = (Links::new(Duration::MAX), [0; 40_000]);
-        for peer in (0..100).map(|_| PeerId::random()) {
+        for peer in (0..100).map(|_| seeded::identity().public().to_peer_id()) {
             (0..20).for_each(|_| links.send(peer, &frame));
         }
         assert_eq!(links.frames_dropped as usize, 100 * 20 - 100 - POOLED_BATCHES);

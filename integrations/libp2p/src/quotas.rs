@@ -189,6 +189,7 @@ impl Quotas {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::seeded;
 
     const START: Instant = Instant::ZERO;
     const SOON: Instant = Instant::from_secs(1);
@@ -198,6 +199,10 @@ mod tests {
         let [max_keys, max_replicas, max_subscribers] =
             [512, 32, 64].map(|n| n.try_into().unwrap());
         Quotas::new(&Config { max_keys, max_replicas, max_subscribers, ..Config::default() })
+    }
+
+    fn new_peer() -> PeerId {
+        seeded::identity().public().to_peer_id()
     }
 
     fn subscribe(
@@ -215,18 +220,18 @@ mod tests {
 
     #[test]
     fn messages_over_the_rate_are_refused_until_the_next_window() {
-        let (mut quotas, loud) = (small(), PeerId::random());
+        let (mut quotas, loud) = (small(), new_peer());
         for _ in 0..MESSAGES_PER_WINDOW {
             assert_eq!(quotas.charge(loud, Claim::Nothing, START), Ok(()));
         }
         assert_eq!(quotas.charge(loud, Claim::Nothing, START), Err(Excess::Messages));
-        assert_eq!(quotas.charge(PeerId::random(), Claim::Nothing, START), Ok(()));
+        assert_eq!(quotas.charge(new_peer(), Claim::Nothing, START), Ok(()));
         assert_eq!(quotas.charge(loud, Claim::Nothing, START + WINDOW), Ok(()));
     }
 
     #[test]
     fn a_subscription_over_the_quota_waits_for_the_oldest_to_make_room() {
-        let (mut quotas, peer) = (small(), PeerId::random());
+        let (mut quotas, peer) = (small(), new_peer());
         for key in 0..256 {
             assert_eq!(subscribe(&mut quotas, peer, key, Instant::from_millis(key as u64)), Ok(()));
         }
@@ -241,21 +246,21 @@ mod tests {
         let mut quotas = small();
         let mut taken =
             |peer| (0..300).filter(|&key| subscribe(&mut quotas, peer, key, START).is_ok()).count();
-        let taken: Vec<_> = (0..10).map(|_| taken(PeerId::random())).collect();
+        let taken: Vec<_> = (0..10).map(|_| taken(new_peer())).collect();
         assert_eq!(taken, [256, 256, 256, 256, 256, 256, 256, 256, 64, 64]);
 
         // A day later their entries have ended, and take no memory.
-        let (late, tomorrow) = (PeerId::random(), Instant::from_secs(86_400));
+        let (late, tomorrow) = (new_peer(), Instant::from_secs(86_400));
         assert_eq!(subscribe(&mut quotas, late, 0, tomorrow), Ok(()));
         assert_eq!((quotas.accounts.len(), quotas.entries), (1, 1));
     }
 
     #[test]
     fn a_neighbour_over_the_limit_waits_for_an_idle_one() {
-        let (mut quotas, first, late) = (small(), PeerId::random(), PeerId::random());
+        let (mut quotas, first, late) = (small(), new_peer(), new_peer());
         assert_eq!(subscribe(&mut quotas, first, 1, START), Ok(()));
         for _ in 1..1_024 {
-            assert_eq!(subscribe(&mut quotas, PeerId::random(), 0, SOON), Ok(()));
+            assert_eq!(subscribe(&mut quotas, new_peer(), 0, SOON), Ok(()));
         }
         assert_eq!(subscribe(&mut quotas, late, 0, SOON), Err(Excess::Neighbours));
         assert_eq!(subscribe(&mut quotas, late, 0, START + SUBSCRIPTION_HOLD), Ok(()));

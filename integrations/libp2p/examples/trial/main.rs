@@ -7,6 +7,8 @@ mod faults;
 mod large;
 #[path = "../../tests/swarms/line.rs"]
 mod line;
+#[path = "../../tests/swarms/seeded.rs"]
+mod seeded;
 mod table;
 mod world;
 

@@ -1,7 +1,6 @@
 use std::time::Duration;
 
 use libp2p_core::{Multiaddr, multiaddr::Protocol};
-use libp2p_identity::ed25519;
 use max_cap::cup::Verifier;
 use max_cap::wire::{self, Field};
 use max_cap::{Change, Contract, Rate};
@@ -9,6 +8,7 @@ use max_cap::{Change, Contract, Rate};
 use super::{Notary, Proof, Signer, wall_clock};
 use crate::config::MAX_LIFETIME;
 use crate::names::{Peer, Position};
+use crate::seeded;
 
 type Message = max_cap::cup::Message<Position, Peer, Proof>;
 
@@ -19,7 +19,7 @@ const TOLERANCE: Duration = Duration::from_secs(30);
 const TICK: Duration = Duration::from_millis(1);
 
 fn signer() -> Signer {
-    Signer::new(ed25519::Keypair::generate())
+    Signer::new(seeded::identity().try_into_ed25519().unwrap())
 }
 
 fn contract(life: Duration) -> Change {

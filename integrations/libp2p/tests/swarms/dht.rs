@@ -25,6 +25,7 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
 use crate::line::Line;
+use crate::seeded;
 
 pub(crate) type MaxCap = max_cap_libp2p::Behaviour<MemoryStore>;
 type Kademlia = kad::Behaviour<MemoryStore>;
@@ -58,7 +59,7 @@ pub(crate) struct Setup {
 impl Setup {
     pub(crate) fn server() -> Self {
         Self {
-            identity: Keypair::generate_ed25519(),
+            identity: seeded::identity(),
             config: Some(Config::default()),
             address: Some(Protocol::Memory(rand::random_range(1..=u64::MAX)).into()),
             mode: kad::Mode::Server,

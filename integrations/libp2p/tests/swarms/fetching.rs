@@ -17,6 +17,7 @@ use max_cap_libp2p::{
 };
 
 use crate::network::key;
+use crate::seeded;
 
 const TCP: &str = "/ip4/127.0.0.1/tcp/0";
 const QUIC: &str = "/ip4/127.0.0.1/udp/0/quic-v1";
@@ -48,7 +49,7 @@ struct Net(Vec<Member>);
 impl Net {
     /// The first peer is the only server, and the relay.
     async fn start(&mut self, listen: Option<Multiaddr>, answer: Verdict) -> usize {
-        let mut swarm = SwarmBuilder::with_new_identity()
+        let mut swarm = SwarmBuilder::with_existing_identity(seeded::identity())
             .with_tokio()
             .with_tcp(Default::default(), noise::Config::new, yamux::Config::default)
             .unwrap()

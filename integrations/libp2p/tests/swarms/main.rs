@@ -11,5 +11,6 @@ mod providing;
 mod raw;
 mod routing;
 mod scale;
+mod seeded;
 mod stranger;
 mod untrusted;

@@ -17,6 +17,8 @@ use libp2p::swarm::{self, ConnectionId, NetworkBehaviour, SwarmEvent};
 use libp2p::{Multiaddr, PeerId, Swarm, Transport, noise, yamux};
 use max_cap_libp2p::{Behaviour, Config, Event, Pick, Rate, RequestId, Unserved};
 
+use crate::seeded;
+
 /// A wait fails after this long. It is below the default lifetime's first refresh, so no refresh
 /// can stand in for the behaviour under test.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -36,7 +38,7 @@ pub(crate) fn config() -> Config {
 
 /// Identities in order of their distance from [`key`]: the first is its authority.
 pub(crate) fn identities<const N: usize>() -> [Keypair; N] {
-    let mut all = std::array::from_fn(|_| Keypair::generate_ed25519());
+    let mut all = std::array::from_fn(|_| seeded::identity());
     all.sort_by_key(|one| KBucketKey::from(id_of(one)).distance(&KBucketKey::from(key())));
     all
 }

@@ -3,12 +3,12 @@
 use std::num::NonZeroU8;
 use std::time::Duration;
 
-use libp2p::identity::Keypair;
 use libp2p::kad::RecordKey;
 use max_cap_libp2p::max_cap::{Share, fairness::goodness_of_fit};
 use max_cap_libp2p::{Error, Event, Outcome, Publication, Rate, Refusal, Unserved};
 
 use crate::network::{Network, config, identities, key, max_cap};
+use crate::seeded;
 
 #[tokio::test]
 async fn picks_follow_capacities_that_came_over_several_hops() {
@@ -174,7 +174,7 @@ async fn a_replica_hears_that_it_is_published_refused_or_displaced() {
 
 #[test]
 fn a_key_cannot_draw_on_a_machine_capacity_that_is_not_set() {
-    let mut replica = max_cap(&Keypair::generate_ed25519(), config()).unwrap();
+    let mut replica = max_cap(&seeded::identity(), config()).unwrap();
     assert!(matches!(replica.provide_from_machine(key()), Err(Error::NoMachineCapacity)));
     replica.set_machine_capacity(Rate::from_thousandths(1));
     replica.provide_from_machine(key()).unwrap();
@@ -184,7 +184,7 @@ fn a_key_cannot_draw_on_a_machine_capacity_that_is_not_set() {
 
 #[test]
 fn admission_holds_to_the_promise() {
-    let mut replica = max_cap(&Keypair::generate_ed25519(), config()).unwrap();
+    let mut replica = max_cap(&seeded::identity(), config()).unwrap();
     assert_eq!(replica.admit(&key()), Err(Refusal::NotProvided));
     replica.provide(key(), Rate::from_thousandths(1)).unwrap();
     assert_eq!(replica.admit(&key()), Ok(()));
@@ -195,7 +195,7 @@ fn admission_holds_to_the_promise() {
 fn a_key_beyond_the_limit_is_refused_until_one_is_withdrawn() {
     let mut config = config();
     config.max_keys = 512.try_into().unwrap();
-    let mut replica = max_cap(&Keypair::generate_ed25519(), config).unwrap();
+    let mut replica = max_cap(&seeded::identity(), config).unwrap();
     let (rate, key) = (Rate::per_second(1), |n: u8| RecordKey::new(&[n]));
     (0..128).for_each(|n| replica.provide(key(n), rate).unwrap());
     assert!(matches!(replica.provide(key(128), rate), Err(Error::TooManyKeys)));
@@ -208,7 +208,7 @@ fn a_key_beyond_the_limit_is_refused_until_one_is_withdrawn() {
 fn a_setting_out_of_range_is_named() {
     let mut config = config();
     config.lifetime = Duration::ZERO;
-    let refused = max_cap(&Keypair::generate_ed25519(), config);
+    let refused = max_cap(&seeded::identity(), config);
     assert!(matches!(refused, Err(Error::OutOfRange { setting: "lifetime", .. })));
 }
 
@@ -223,5 +223,11 @@ fn a_small_stack_is_enough() {
             net.learn(requester, &[(replica, 10)]).await;
         });
     };
-    std::thread::Builder::new().stack_size(1024 * 1024).spawn(work).unwrap().join().unwrap();
+    std::thread::Builder::new()
+        .name("a small stack".into())
+        .stack_size(1024 * 1024)
+        .spawn(work)
+        .unwrap()
+        .join()
+        .unwrap();
 }

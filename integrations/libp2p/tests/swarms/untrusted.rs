@@ -11,6 +11,7 @@ use max_cap_libp2p::max_cap::{Change, Version};
 
 use crate::network::{Network, id_of, identities, key};
 use crate::raw::{LIFE, Message, Terms, Update, batch, contract, digest, framed, name};
+use crate::seeded;
 use crate::stranger::Stranger;
 
 /// Version `sequence` of the replica's contract, with a capacity and an address to match.
@@ -31,7 +32,7 @@ fn publish(update: Update) -> Message {
 
 /// Version 3 of the replica's contract, spoiled in each way that there is.
 fn spoiled(replica: &Keypair) -> Vec<Update> {
-    let (genuine, forger) = (terms(replica, 3), Keypair::generate_ed25519());
+    let (genuine, forger) = (terms(replica, 3), seeded::identity());
     let altered = |alter: &dyn Fn(&mut Update)| {
         let mut update = genuine.signed_by(replica);
         alter(&mut update);
@@ -71,12 +72,12 @@ struct Scene {
 
 impl Scene {
     async fn new() -> Self {
-        let (mut net, replica) = (Network::new(), Keypair::generate_ed25519());
+        let (mut net, replica) = (Network::new(), seeded::identity());
         // So one neighbour may keep 256 entries.
         net.config.max_keys = 512.try_into().unwrap();
         net.config.max_replicas = 32.try_into().unwrap();
         let [authority, requester] = net.line();
-        let stranger = Stranger::new(&Keypair::generate_ed25519());
+        let stranger = Stranger::new(&seeded::identity());
         let mut scene = Self { net, authority, requester, replica, stranger };
         scene.send(batch([scene.genuine(2)])).await;
         scene.net.learn(requester, &[(id_of(&scene.replica), 20)]).await;
@@ -211,7 +212,7 @@ async fn a_huge_message_is_refused_without_being_read_to_its_end() {
 #[tokio::test]
 async fn one_neighbour_cannot_fill_the_key_table() {
     let mut scene = Scene::new().await;
-    let replica = Keypair::generate_ed25519();
+    let replica = seeded::identity();
     let flood = |n: u32| {
         let terms = Terms { key: RecordKey::new(&n.to_be_bytes()), ..terms(&replica, 1) };
         Message::Publish { key: digest(&terms.key), update: terms.signed_by(&replica) }
@@ -229,7 +230,7 @@ async fn one_neighbour_cannot_fill_the_key_table() {
 async fn one_neighbour_cannot_fill_the_tables_with_false_identities() {
     let mut scene = Scene::new().await;
     let flood = |n: u32| {
-        let replica = Keypair::generate_ed25519();
+        let replica = seeded::identity();
         let terms = Terms { key: RecordKey::new(&(n / 30).to_be_bytes()), ..terms(&replica, 1) };
         Message::Publish { key: digest(&terms.key), update: terms.signed_by(&replica) }
     };
