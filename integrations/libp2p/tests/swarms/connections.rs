@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use futures::future::join_all;
 use libp2p::connection_limits::ConnectionLimits;
 use libp2p::swarm::dial_opts::{DialOpts, PeerCondition};
 use max_cap_libp2p::Rate;
 use tokio::time::sleep;
 
-use crate::dht::{Peer, Setup, until};
+use crate::dht::{Peer, Setup, network, until};
 use crate::network::key;
 
 /// A server, a provider, and a requester that does not listen and has the contract. Provider
@@ -33,6 +34,18 @@ async fn a_requester_that_does_not_listen_hears_of_a_withdrawal_whoever_closed_i
         provider.with(|state| state.max_cap().withdraw(&key()));
         until(|| requester.contracts(&key()).is_empty()).await;
     }
+}
+
+#[tokio::test]
+async fn a_server_probes_an_active_neighbour_whose_connection_closes() {
+    let peers = network([Setup::server(), Setup::server()]).await;
+    // Whichever is the authority, the contract and its receipt make both active.
+    join_all(peers.iter().map(async |peer| peer.provide(&key(), 10).await)).await;
+    let batches = || peers[0].with(|state| state.max_cap().counters().batches_sent);
+    let before = batches();
+    peers[1].disconnect(&peers[0]).await;
+    until(|| batches() > before && peers[1].with(|state| state.swarm.is_connected(&peers[0].id)))
+        .await;
 }
 
 #[tokio::test]

@@ -8,8 +8,10 @@ use std::sync::{Arc, Mutex};
 use std::task::{Poll, Waker};
 use std::time::Duration;
 
-use futures::StreamExt;
 use futures::channel::{mpsc, oneshot};
+use futures::future::BoxFuture;
+use futures::stream::FuturesUnordered;
+use futures::{FutureExt, StreamExt};
 use libp2p::allow_block_list::{self, BlockedPeers};
 use libp2p::core::transport::{ListenerId, MemoryTransport};
 use libp2p::core::upgrade::Version;
@@ -18,11 +20,11 @@ use libp2p::kad::store::{MemoryStore, MemoryStoreConfig};
 use libp2p::kad::{self, GetProvidersOk, QueryId, QueryResult, RecordKey};
 use libp2p::multiaddr::Protocol;
 use libp2p::swarm::behaviour::toggle::Toggle;
-use libp2p::swarm::{self, NetworkBehaviour, SwarmEvent};
+use libp2p::swarm::{self, ConnectionId, NetworkBehaviour, SwarmEvent};
 use libp2p::{Multiaddr, PeerId, Swarm, Transport, connection_limits, identify, plaintext, yamux};
 use max_cap_libp2p::{Config, Event, Pick, Rate, RequestId, Unserved};
 use tokio::task::JoinHandle;
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep};
 
 use crate::line::Line;
 use crate::seeded;
@@ -51,6 +53,8 @@ pub(crate) struct Setup {
     pub(crate) mode: kad::Mode,
     /// One way, for all that it receives.
     pub(crate) delay: Duration,
+    /// How long Identify's addresses take to reach Kademlia, as on a busy machine.
+    pub(crate) identify_lag: Duration,
     pub(crate) store: MemoryStoreConfig,
     /// Counts all that it sends and receives.
     pub(crate) bytes: Arc<AtomicU64>,
@@ -64,6 +68,7 @@ impl Setup {
             address: Some(Protocol::Memory(rand::random_range(1..=u64::MAX)).into()),
             mode: kad::Mode::Server,
             delay: Duration::ZERO,
+            identify_lag: Duration::ZERO,
             store: MemoryStoreConfig::default(),
             bytes: Arc::default(),
         }
@@ -96,6 +101,10 @@ pub(crate) struct State {
     pub(crate) lookups_served: u64,
     /// How many of its connections have closed, for each peer.
     pub(crate) closed: HashMap<PeerId, u32>,
+    /// The open connections whose Identify has yet to reach Kademlia.
+    unidentified: HashMap<ConnectionId, PeerId>,
+    identify_lag: Duration,
+    lagging: FuturesUnordered<BoxFuture<'static, identify::Event>>,
     requests: HashMap<RequestId, oneshot::Sender<Result<Pick, Unserved>>>,
     queries: HashMap<QueryId, mpsc::UnboundedSender<(QueryResult, kad::QueryStats)>>,
     waker: Option<Waker>,
@@ -119,11 +128,32 @@ impl State {
                 self.on_kademlia(event)
             }
             AppEvent::MaxCap(event) => self.events.push(event),
-            AppEvent::Identify(identify::Event::Received { peer_id, info, .. }) => {
-                let is_server = info.protocols.contains(&kad::PROTOCOL_NAME);
-                for address in info.listen_addrs.into_iter().filter(|_| is_server) {
-                    self.kademlia().add_address(&peer_id, address);
-                }
+            AppEvent::Identify(event) if self.identify_lag.is_zero() => self.on_identify(event),
+            AppEvent::Identify(event) => {
+                self.lagging.push(sleep(self.identify_lag).map(|()| event).boxed());
+            }
+        }
+    }
+
+    fn on_identify(&mut self, event: identify::Event) {
+        if let identify::Event::Received { connection_id, peer_id, info } = event {
+            self.unidentified.remove(&connection_id);
+            let is_server = info.protocols.contains(&kad::PROTOCOL_NAME);
+            for address in info.listen_addrs.into_iter().filter(|_| is_server) {
+                self.kademlia().add_address(&peer_id, address);
+            }
+        }
+    }
+
+    fn on_swarm_event(&mut self, event: SwarmEvent<AppEvent>) {
+        match event {
+            SwarmEvent::Behaviour(event) => self.on_event(event),
+            SwarmEvent::ConnectionEstablished { connection_id, peer_id, .. } => {
+                self.unidentified.insert(connection_id, peer_id);
+            }
+            SwarmEvent::ConnectionClosed { connection_id, peer_id, .. } => {
+                self.unidentified.remove(&connection_id);
+                *self.closed.entry(peer_id).or_default() += 1;
             }
             _ => {}
         }
@@ -194,6 +224,9 @@ impl Peer {
             events: Vec::new(),
             lookups_served: 0,
             closed: HashMap::new(),
+            unidentified: HashMap::new(),
+            identify_lag: setup.identify_lag,
+            lagging: FuturesUnordered::new(),
             requests: HashMap::new(),
             queries: HashMap::new(),
             waker: None,
@@ -203,16 +236,15 @@ impl Peer {
             let mut guard = shared.lock().unwrap();
             let Some(state) = guard.as_mut() else { return Poll::Ready(()) };
             state.waker = Some(cx.waker().clone());
-            while let Poll::Ready(Some(event)) = state.swarm.poll_next_unpin(cx) {
-                match event {
-                    SwarmEvent::Behaviour(event) => state.on_event(event),
-                    SwarmEvent::ConnectionClosed { peer_id, .. } => {
-                        *state.closed.entry(peer_id).or_default() += 1
-                    }
-                    _ => {}
+            loop {
+                if let Poll::Ready(Some(event)) = state.lagging.poll_next_unpin(cx) {
+                    state.on_identify(event);
+                } else if let Poll::Ready(Some(event)) = state.swarm.poll_next_unpin(cx) {
+                    state.on_swarm_event(event);
+                } else {
+                    return Poll::Pending;
                 }
             }
-            Poll::Pending
         }));
         Self { id, setup, listener, state, task }
     }
@@ -248,9 +280,25 @@ impl Peer {
         receiver
     }
 
+    /// Bootstraps, and returns when `known` can tell others of this peer.
+    ///
+    /// Kademlia learns the address of a peer that dialled in only from Identify, which can take
+    /// longer than a whole bootstrap.
     pub(crate) async fn join(&self, known: &Peer) {
         self.introduce(known);
         self.query(|kademlia| kademlia.bootstrap().unwrap()).count().await;
+        until(|| known.with(|state| state.unidentified.values().all(|&peer| peer != self.id)))
+            .await;
+    }
+
+    /// Closes its connections to `other`, and returns when one has closed.
+    ///
+    /// Either side may dial again at once, so a wait for `!is_connected` could miss the moment.
+    pub(crate) async fn disconnect(&self, other: &Peer) {
+        let closed = || self.with(|state| state.closed.get(&other.id).copied());
+        let before = closed();
+        self.with(|state| state.swarm.disconnect_peer_id(other.id)).unwrap();
+        until(|| closed() > before).await;
     }
 
     /// Provides by the behaviour if it has that, and returns when the key is out.
@@ -302,6 +350,14 @@ impl Peer {
             answer = self.answer(|max_cap| (max_cap.retry(pick), id).1).await;
         }
         found
+    }
+
+    /// Returns when plain Kademlia finds `provider`. It sends a record, and does not wait for it
+    /// to arrive.
+    pub(crate) async fn await_record(&self, key: &RecordKey, provider: PeerId) {
+        let lookups =
+            async { while !self.get_providers(key).await.providers.contains(&provider) {} };
+        tokio::time::timeout(PATIENCE, lookups).await.expect("the record never came");
     }
 
     /// What plain Kademlia finds.
@@ -357,16 +413,20 @@ pub(crate) async fn until(mut holds: impl FnMut() -> bool) {
     let began = Instant::now();
     while !holds() {
         assert!(began.elapsed() < PATIENCE, "the condition never held");
-        tokio::time::sleep(Duration::from_millis(10)).await;
+        sleep(Duration::from_millis(10)).await;
     }
 }
 
-/// Starts the peers, and returns when all have bootstrapped from the first, twice.
+/// Starts the peers, and has all bootstrap from the first twice: to be known, and then to learn of
+/// the others. If they are few enough for a bucket, each then lists all the rest.
 pub(crate) async fn network(setups: impl IntoIterator<Item = Setup>) -> Vec<Peer> {
     let peers: Vec<_> = setups.into_iter().map(Peer::start).collect();
     for _ in 0..2 {
         let joins = futures::stream::iter(&peers[1..]);
         joins.for_each_concurrent(16, |peer| peer.join(&peers[0])).await;
+    }
+    for peer in &peers {
+        until(|| peer.with(|state| state.unidentified.is_empty())).await;
     }
     peers
 }

@@ -42,14 +42,23 @@ impl Plain {
         provider
     }
 
-    /// Kademlia sends a record, and does not wait for it to arrive.
     async fn await_record(&self, provider: PeerId) {
-        while !self.0[1].get_providers(&key()).await.providers.contains(&provider) {}
+        self.0[1].await_record(&key(), provider).await;
     }
 }
 
 fn ids<const N: usize>(peers: [&Peer; N]) -> HashSet<PeerId> {
     peers.map(|peer| peer.id).into()
+}
+
+#[tokio::test]
+async fn the_servers_of_a_small_network_all_list_each_other_however_late_identify_is() {
+    let late = |_| Setup { identify_lag: Duration::from_millis(300), ..Setup::server() };
+    for peer in &network((0..4).map(late)).await {
+        let listed: usize =
+            peer.with(|state| state.kademlia().kbuckets().map(|bucket| bucket.num_entries()).sum());
+        assert_eq!(listed, 3);
+    }
 }
 
 #[tokio::test]
@@ -60,8 +69,7 @@ async fn a_quiet_key_is_found_when_its_authority_has_died_or_restarted_unnoticed
         provider.provide(&key(), 10).await;
         until(|| authority.contracts(&key()).len() == 1).await;
         // This is what the idle timeout does.
-        provider.with(|state| _ = state.swarm.disconnect_peer_id(authority.id));
-        until(|| !provider.with(|state| state.swarm.is_connected(&authority.id))).await;
+        provider.disconnect(&authority).await;
 
         let setup = authority.setup.clone();
         drop(authority);
@@ -99,12 +107,11 @@ async fn a_plain_provider_is_found_beside_cups_answer_and_can_be_dialled_later()
     peers[1].provide(&key(), 100).await;
     let plain = Peer::joined(Setup { config: None, ..Setup::leaf() }, &peers[0]).await;
     plain.start_providing(&key()).await;
-    while peers[2].get_providers(&key()).await.providers.len() < 2 {}
+    peers[2].await_record(&key(), plain.id).await;
 
     let requester = Peer::joined(Setup::client(), &peers[0]).await;
     assert_eq!(requester.find(&key()).await.providers, ids([&peers[1], &plain]));
-    requester.with(|state| state.swarm.disconnect_peer_id(plain.id)).unwrap();
-    until(|| requester.with(|state| state.closed.contains_key(&plain.id))).await;
+    requester.disconnect(&plain).await;
     requester.with(|state| state.swarm.dial(plain.id)).unwrap();
     until(|| requester.with(|state| state.swarm.is_connected(&plain.id))).await;
 
