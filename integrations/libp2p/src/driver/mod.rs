@@ -129,7 +129,10 @@ impl Driver {
         kademlia: &mut kad::Behaviour<impl RecordStore + Send + 'static>,
         now: Instant,
     ) {
-        if self.routes.read(kademlia) {
+        let is_new_table = self.routes.read(kademlia);
+        // Until the node has the new hops, it says that a key is taken when only the old hop has it.
+        self.follow_routes(now);
+        if is_new_table {
             self.records.on_new_table(self.routes.table_size(), now);
             self.requests.on_new_routes(true);
             self.tell_outcomes();

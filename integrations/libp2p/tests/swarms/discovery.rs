@@ -337,6 +337,23 @@ async fn a_server_that_has_reached_nobody_is_not_told_that_it_is_published() {
 }
 
 #[tokio::test]
+async fn a_server_that_learns_of_a_nearer_one_is_not_published_until_that_has_its_contract() {
+    let by_cup = by_distance(2).into_iter().map(|one| one.with(|c| c.provider_records = false));
+    let [nearest, provider] = by_cup.map(Peer::start).collect::<Vec<_>>().try_into().ok().unwrap();
+    provider.with(|state| state.max_cap().provide(key(), Rate::per_second(1))).unwrap();
+    until(|| provider.contracts(&key()).len() == 1).await;
+
+    let setup = nearest.setup.clone();
+    provider.introduce(&nearest);
+    drop(nearest);
+    until(|| provider.with(|state| state.max_cap().counters().neighbours_lost) > 0).await;
+    assert!(provider.with(|state| state.events.is_empty()));
+
+    let _back = Peer::joined(setup, &provider).await;
+    provider.event(|event| matches!(event, Event::Published { .. })).await;
+}
+
+#[tokio::test]
 async fn a_withdrawal_leaves_a_record_that_the_user_made() {
     let net = Plain::new().await;
     let provider = net.add(Setup::leaf()).await;
