@@ -83,6 +83,7 @@ pub(crate) enum Fault<E> {
     /// The allocator panicked in the call with this index. The check goes on with a new instance.
     Panic { call: usize, message: String },
     /// It is out of reach, and the check ends.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "closures cannot be lost"))]
     Lost(E),
 }
 

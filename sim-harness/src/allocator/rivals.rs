@@ -71,7 +71,7 @@ struct SmoothWrr {
 }
 
 impl SmoothWrr {
-    /// With very uneven weights, a random start is drawn from this much of the cycle.
+    /// If the cycle is very long, a random start is drawn from this much of it.
     const LONGEST_SKIP: f64 = 10_000.0;
 
     fn step(&mut self, offers: Offers<'_>) -> Option<ReplicaId> {
@@ -84,12 +84,18 @@ impl SmoothWrr {
     }
 
     fn skip_ahead(&mut self, offers: Offers<'_>, rng: &mut dyn Rng) {
-        let capacities = serving(offers).map(|(_, capacity)| capacity);
-        let cycle = capacities.clone().sum::<f64>() / capacities.fold(f64::INFINITY, f64::min);
+        // The order repeats once each replica has had its capacity, in their greatest common unit.
+        let capacities = offers.iter().map(|(_, contract)| contract.capacity().as_thousandths());
+        let unit = capacities.clone().fold(0, greatest_common_divisor).max(1);
+        let cycle = (capacities.sum::<u64>() / unit) as f64;
         for _ in 0..(rng.random::<f64>() * cycle.min(Self::LONGEST_SKIP)) as u32 {
             self.step(offers);
         }
     }
+}
+
+fn greatest_common_divisor(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
 }
 
 impl Allocator for SmoothWrr {
@@ -192,6 +198,8 @@ impl Allocator for Omniscient {
 mod tests {
     use max_cap::fairness::goodness_of_fit;
     use max_cap::{Duration, Share};
+    use max_cap_fairness::{Law, Subject};
+    use rand::SeedableRng;
 
     use super::*;
     use crate::random::{Generator, Stream};
@@ -244,11 +252,47 @@ mod tests {
         }
     }
 
+    /// One peer. Each of its requests is answered before the next, and all come in one second.
+    struct Peer {
+        rival: Box<dyn Allocator>,
+        offers: Vec<(ReplicaId, Contract)>,
+        rng: Generator,
+    }
+
+    impl Peer {
+        fn pick(&mut self, failed: Option<usize>) -> Option<usize> {
+            let untried = self.offers.iter().filter(|(id, _)| Some(id.index()) != failed);
+            let (now, replicas) = (Instant::ZERO, &untried.copied().collect::<Vec<_>>());
+            let id = self.rival.pick(Request { now, replicas, rng: &mut self.rng })?;
+            self.rival.report(id, Outcome::Success, now);
+            Some(id.index())
+        }
+    }
+
     #[test]
-    fn a_random_start_makes_first_picks_proportional() {
-        let (offers, rng) = (offers(&[(5, 0), (1, 0), (1, 0)]), &mut Stream::Picks.generator(1));
-        let firsts =
-            (0..5_000).flat_map(|_| picks(PolicyName::SmoothWrrRandomStart, &offers, 1, rng));
-        assert_split(firsts, &[5.0, 1.0, 1.0]);
+    fn the_weighted_rivals_keep_every_law_but_some_start_cold() {
+        let contract = |weight| Contract::new(Rate::per_second(weight), Duration::from_secs(1));
+        for (name, broken) in [
+            (PolicyName::SmoothWrrRandomStart, None),
+            (PolicyName::TwoChoices, None),
+            // Every peer starts at the largest replica. That is what it is here to show.
+            (PolicyName::SmoothWrr, Some(Law::ColdStart)),
+            // Of deadlines at random phases, the earliest is too often the largest replica's.
+            (PolicyName::EdfWrr, Some(Law::ColdStart)),
+        ] {
+            let report = Subject::new(|weights, seed| Peer {
+                rival: rival(name).unwrap(),
+                offers: (0..).map(ReplicaId).zip(weights.iter().copied().map(contract)).collect(),
+                rng: Generator::seed_from_u64(seed),
+            })
+            .pick(|peer| peer.pick(None))
+            .retry(|peer, failed| peer.pick(Some(failed)))
+            .set_weight(|peer, replica, weight| peer.offers[replica].1 = contract(weight))
+            // A random start takes time in proportion to the weights.
+            .weights(0..=20)
+            .least_bias(0.1)
+            .check();
+            assert!(report.broken().eq(broken), "{name:?}: {report}");
+        }
     }
 }

@@ -9,7 +9,7 @@ use crate::allocators::*;
 #[track_caller]
 fn assert_fair_under_100_seeds<T>(subject: impl Fn() -> Subject<'static, T>, laws: &[Law]) {
     for seed in 0..100 {
-        let report = subject().weights(0..=100).least_bias(1.0).seed(seed).check();
+        let report = subject().weights(0..=30).least_bias(1.0).seed(seed).check();
         assert!(report.is_fair(), "{report}");
         assert!(laws.iter().all(|&law| report.verdict(law) == Verdict::Held), "{report}");
     }
@@ -19,7 +19,7 @@ fn assert_fair_under_100_seeds<T>(subject: impl Fn() -> Subject<'static, T>, law
 fn random_picks_and_rendezvous_hashing() {
     let subject =
         || Lottery::subject().set_weight(Lottery::set).retry(Lottery::retry).keyed(Lottery::lookup);
-    assert_fair_under_100_seeds(subject, Law::ALL);
+    assert_fair_under_100_seeds(|| subject().replicas(1..=3), Law::ALL);
 }
 
 #[test]

@@ -28,9 +28,10 @@ fn picking(on_pick: &str) -> String {
     )
 }
 
-/// Prints as many of `words` as were asked for, in turn.
+/// Answers with `words` in turn, each of which is one character.
 fn in_turn(words: &str) -> String {
-    picking(&format!("yes -- '{words}' | tr ' ' '\\n' | head -n $count | tr '\\n' ' '; echo"))
+    let endless = format!("all=$(yes -- '{words}' | head -n 10000 | tr '\\n' ' ')");
+    format!("{endless}; {}", picking(r#"printf "%.$((2 * count))s\n" "$all""#))
 }
 
 #[test]
