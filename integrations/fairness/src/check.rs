@@ -16,7 +16,7 @@ const SHRINK_TRIALS: usize = 2_000;
 /// A simpler case may be counted for this many times as long as the failure took to show, which
 /// finds a bias of a quarter of the size. So a gross fault shrinks in short trials.
 const SHRINK_PATIENCE: u64 = 16;
-/// Shrinking may ask for as many answers as a passing search would have, or else for this many.
+/// Shrinking may ask for as many answers as the search itself could have, or else for this many.
 const SHRINK_ANSWERS: u64 = 2_000_000;
 
 /// Tries the target under every law. The settings must be valid.

@@ -11,10 +11,8 @@ use max_cap::fairness::goodness_of_fit;
 const FALSE_ALARMS: f64 = 1e-6;
 /// The most trials in which a check counts answers, before any shrinking.
 pub(crate) const MOST_TRIALS: usize = 256;
-/// How often a trial may look at its counts.
-const MOST_LOOKS: u32 = 8;
-/// Each look has this many times the answers of the last, and so sees half the bias.
-const GROWTH: u64 = 4;
+/// How often a trial may look at its counts. Each look has twice the answers of the last.
+const MOST_LOOKS: u32 = 12;
 /// Fewer answers than this can show little.
 pub(crate) const FIRST_LOOK: u64 = 256;
 
@@ -28,16 +26,23 @@ fn alarm_level(replicas: usize) -> f64 {
     FALSE_ALARMS / (MOST_TRIALS * MOST_LOOKS as usize * replicas) as f64
 }
 
-/// The answers that show up a share that is off by `bias` of itself.
-///
-/// By Hoeffding's inequality, chance moves a share of `n` answers by √(ln(1/p) / 2n) with a
-/// probability of at most `p`. The bias must exceed the distance at which the alarm goes, and that
-/// by which chance may hide it.
+/// By Hoeffding's inequality, a share of `n` answers is too high by this over √n with at most that
+/// `chance`. The same goes for too low.
+fn reach(chance: f64) -> f64 {
+    (-chance.ln() / 2.0).sqrt()
+}
+
+/// The [`reach`] by which chance may hide a bias. Every look has its part of the misses.
+fn hiding_reach() -> f64 {
+    reach(MISSES / f64::from(MOST_LOOKS))
+}
+
+/// The answers that show up a share that is off by `bias` of itself. The bias must exceed the
+/// distance at which the alarm goes, and that by which chance may hide it.
 pub(crate) fn answers_to_catch(bias: f64, replicas: usize) -> u64 {
     /// `goodness_of_fit` adds up the two tails of each of the two counts that it is given.
     const TAILS: f64 = 4.0;
-    let reach = |chance: f64| (-chance.ln() / 2.0).sqrt();
-    let distance = reach(alarm_level(replicas) / TAILS) + reach(MISSES);
+    let distance = reach(alarm_level(replicas) / TAILS) + hiding_reach();
     (distance / (bias * STATED_SHARE)).powi(2).ceil() as u64
 }
 
@@ -45,7 +50,7 @@ pub(crate) fn answers_to_catch(bias: f64, replicas: usize) -> u64 {
 ///
 /// Each is a whole number of cycles, at which a round robin is exact in whatever order it goes.
 pub(crate) fn looks(most: u64, cycle: u64) -> impl Iterator<Item = u64> {
-    let sizes = (0..MOST_LOOKS).rev().map(move |left| most / GROWTH.pow(left));
+    let sizes = (0..MOST_LOOKS).rev().map(move |left| most >> left);
     sizes
         .filter(move |&size| size >= FIRST_LOOK.min(most))
         .map(move |size| size.next_multiple_of(cycle))
@@ -79,14 +84,35 @@ impl Tally {
         pairs.map(|(expected, &count)| (count as f64 - expected).abs()).fold(0.0, f64::max)
     }
 
+    /// Each count, and the nearest to it that the tolerance allows.
+    fn beside_allowed(&self, tolerance: f64) -> impl Iterator<Item = (u64, f64)> {
+        self.expected().zip(&self.counts).map(move |(expected, &count)| {
+            let slack = expected * tolerance;
+            (count, (count as f64).clamp(expected - slack, expected + slack))
+        })
+    }
+
+    /// Whether the counts are so near their shares that `bias` cannot be hiding in them. For a fair
+    /// subject that is usually so after a third of the [`answers_to_catch`] it.
+    pub(crate) fn rules_out(&self, bias: f64, tolerance: f64, clump: u64) -> bool {
+        let answers = self.answers() as f64;
+        let room = bias * STATED_SHARE - hiding_reach() / (answers / clump as f64).sqrt();
+        room >= 0.0
+            && self.beside_allowed(tolerance).all(|(count, allowed)| {
+                // A share has the most noise at a half. Any other gets less room, as it has less
+                // noise, so that the first hint of a bias in a small share keeps the count going.
+                let share = (allowed / answers).min(1.0);
+                let noise = 2.0 * (share * (1.0 - share)).sqrt();
+                (count as f64 - allowed).abs() / answers <= room * noise
+            })
+    }
+
     /// The replica whose count is least likely, if chance and the tolerance cannot explain it.
     ///
     /// Up to `clump` answers in a row may hang on one draw, so they weigh only as much as one.
     pub(crate) fn outlier(&self, tolerance: f64, clump: u64) -> Option<usize> {
         let answers = self.answers();
-        let chance = |(expected, &count): (f64, &u64)| {
-            let allowed =
-                (count as f64).clamp(expected * (1.0 - tolerance), expected * (1.0 + tolerance));
+        let chance = |(count, allowed): (u64, f64)| {
             // Rounded towards what is allowed, so that rounding raises no alarm.
             let counts = if count as f64 > allowed {
                 [count / clump, (answers - count).div_ceil(clump)]
@@ -98,7 +124,7 @@ impl Tally {
             goodness_of_fit(&counts, &shares, Share::from_millionths(1))
                 .map_or(1.0, |fit| fit.p_value)
         };
-        let chances = self.expected().zip(&self.counts).map(chance).enumerate();
+        let chances = self.beside_allowed(tolerance).map(chance).enumerate();
         let (replica, least) = chances.min_by(|a, b| a.1.total_cmp(&b.1))?;
         (least <= alarm_level(self.weights.len())).then_some(replica)
     }
@@ -108,14 +134,14 @@ impl Tally {
 mod tests {
     use super::*;
 
-    /// The exact chance that the first of two replicas, if it gets each answer with the chance
-    /// `share`, is judged unfair after so many.
-    fn chance_of_alarm(weights: [u32; 2], share: f64, answers: u64, tolerance: f64) -> f64 {
+    /// The exact chance that a tally `is_so`, if the first of two replicas gets each of its answers
+    /// with the chance `share`.
+    fn chance(weights: [u32; 2], share: f64, answers: u64, is_so: impl Fn(&Tally) -> bool) -> f64 {
         let mut log_chance = answers as f64 * (1.0 - share).ln();
         let mut sum = 0.0;
         for count in 0..=answers {
             let tally = Tally { weights: weights.to_vec(), counts: vec![count, answers - count] };
-            if tally.outlier(tolerance, 1).is_some() {
+            if is_so(&tally) {
                 sum += log_chance.exp();
             }
             // From one term of the binomial distribution to the next.
@@ -123,6 +149,10 @@ mod tests {
             log_chance += ((answers - count) as f64 / (count + 1) as f64 * odds).ln();
         }
         sum
+    }
+
+    fn chance_of_alarm(weights: [u32; 2], share: f64, answers: u64, tolerance: f64) -> f64 {
+        chance(weights, share, answers, |tally| tally.outlier(tolerance, 1).is_some())
     }
 
     #[test]
@@ -145,9 +175,18 @@ mod tests {
     fn the_stated_bias_is_caught_99_times_in_100_and_half_of_it_is_not() {
         let answers = answers_to_catch(0.1, 2);
         for (share, tolerance) in [(0.275, 0.0), (0.225, 0.0), (0.325, 0.2), (0.175, 0.2)] {
-            assert!(chance_of_alarm([1, 3], share, answers, tolerance) > 0.99, "{share}");
+            let is_cleared = |tally: &Tally| tally.rules_out(0.1, tolerance, 1);
+            let cleared: f64 =
+                looks(answers, 1).map(|size| chance([1, 3], share, size, is_cleared)).sum();
+            assert!(chance_of_alarm([1, 3], share, answers, tolerance) - cleared > 0.99, "{share}");
         }
         assert!(chance_of_alarm([1, 3], 0.2625, answers, 0.0) < 0.5);
+    }
+
+    #[test]
+    fn a_fair_split_is_cleared_by_half_of_the_answers() {
+        let half = answers_to_catch(0.1, 2) / 2;
+        assert!(chance([1, 3], 0.25, half, |tally| tally.rules_out(0.1, 0.0, 1)) > 0.99);
     }
 
     #[test]

@@ -65,6 +65,9 @@ fn awkward_weights(settings: &Settings) -> Vec<Vec<u32>> {
         // A total that is far from any power of two, for a draw that is taken modulo it.
         vec![largest / 3; 2],
         vec![largest; most],
+        // The first that do not fit in a byte, and in two.
+        vec![1 << 8; 2],
+        vec![1 << 16; 2],
     ];
     // A small bias shows best in a large share, so each place in the list has one in turn.
     let others = most as u32 - 1;

@@ -8,7 +8,7 @@ use crate::settings::Settings;
 use crate::statistics::{FIRST_LOOK, looks, total};
 use crate::target::{Call, Method, Target};
 
-/// The longest cycle that is counted whole. It is about twice a trial's usual picks.
+/// The longest cycle that is counted whole. It is about twice the most picks of a usual trial.
 const LONGEST_CYCLE: u64 = 1 << 20;
 /// After a change, so many cycles go uncounted: one to finish the round that is under way, and one
 /// to spend the credits that are left from the old weights.
@@ -19,6 +19,8 @@ pub(super) struct Count<'a> {
     pub(super) law: Law,
     pub(super) case: &'a Case,
     pub(super) settings: &'a Settings,
+    /// The bias to catch, and the most answers that may be counted for it.
+    pub(super) bias: f64,
     pub(super) depth: u64,
 }
 
@@ -111,7 +113,7 @@ impl Count<'_> {
         later.fold(total(&self.case.weights), u64::max)
     }
 
-    /// Has `ask` get more and more answers, until a count is unfair or there are enough.
+    /// Has `ask` get more and more answers, until a count is unfair or the bias is ruled out.
     ///
     /// Up to `clump` answers in a row may hang on one draw.
     fn judge<T: Target>(
@@ -130,12 +132,17 @@ impl Count<'_> {
             _ => {}
         }
 
-        let mut asked = 0;
+        let (tolerance, mut asked) = (self.settings.tolerance, 0);
         for look in looks(self.depth, rhythm.cycle()) {
             ask(session, look - asked)?;
             asked = look;
             let tally = session.tally(question);
-            let Some(replica) = tally.outlier(self.settings.tolerance, clump) else { continue };
+            let Some(replica) = tally.outlier(tolerance, clump) else {
+                if tally.rules_out(self.bias, tolerance, clump) {
+                    break;
+                }
+                continue;
+            };
             if matches!(rhythm, Rhythm::LongCycle) && self.may_take_turns(session, question)? {
                 return Ok(Outcome::Unjudged(Obstacle::LongCycle));
             }

@@ -28,7 +28,7 @@ fn compare<E>(
     let mut astray = (0..keys.len()).filter(|&place| is_astray(first[place], second[place]));
     let Some(place) = astray.next() else { return Ok(Outcome::Held) };
     let found = format!(
-        "Key {} went to replica {}, and then to replica {}. {} of {} keys moved so, and none should.",
+        "Key {} went to replica {}, and then to {}. Keys astray: {} of {}.",
         keys[place],
         first[place],
         second[place],

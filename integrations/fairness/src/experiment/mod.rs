@@ -11,7 +11,7 @@ use crate::settings::Settings;
 use crate::statistics::{MOST_TRIALS, answers_to_catch};
 use crate::target::{Method, Target};
 
-/// The cases of an experiment that counts. Some twenty are awkward, and the rest random.
+/// The cases of an experiment that counts. Up to 24 are awkward, and the rest random.
 pub(crate) const COUNTED_CASES: usize = 32;
 /// The other experiments are cheap, and can have more.
 const CHEAP_CASES: usize = 96;
@@ -152,7 +152,7 @@ impl Experiment {
         Some((least_bias * self.coarseness()?).min(1.0))
     }
 
-    /// How many answers a trial counts.
+    /// The most answers that a trial counts.
     pub(crate) fn depth(self, settings: &Settings) -> u64 {
         let bias = self.bias(settings.least_bias);
         bias.map_or(0, |bias| answers_to_catch(bias, *settings.replicas.end()))
@@ -166,7 +166,8 @@ impl Experiment {
         settings: &Settings,
         depth: u64,
     ) -> Trial<T> {
-        let count = counting::Count { law: self.law(), case, settings, depth };
+        let bias = self.bias(settings.least_bias).unwrap_or_default();
+        let count = counting::Count { law: self.law(), case, settings, bias, depth };
         match self {
             Self::Answer => calls::answer(session, case),
             Self::Zero => calls::zero(session, case),

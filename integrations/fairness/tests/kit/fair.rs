@@ -1,5 +1,7 @@
 //! Fair allocators pass, however they go about it.
 
+use std::cell::Cell;
+
 use max_cap_fairness::{Law, Subject, Verdict};
 use rand::Rng;
 
@@ -107,4 +109,21 @@ fn a_subject_is_given_only_the_weights_and_replicas_that_it_takes() {
     // Its squared weights make it fail, so the cases of shrinking were checked too.
     assert_eq!(report.verdict(Law::Proportion), Verdict::Broken, "{report}");
     assert_eq!(report.verdict(Law::Answer), Verdict::Held, "{report}");
+}
+
+#[test]
+fn a_subject_needs_no_traits_and_its_closures_may_borrow() {
+    struct Mine<'a>(Lottery, &'a Cell<u32>);
+    let picks = Cell::new(0);
+    let report =
+        Subject::new(|weights: &[u32], seed: u64| Mine(Lottery::new(weights, seed), &picks))
+            .pick(|mine: &mut Mine| mine.0.pick().inspect(|_| mine.1.set(mine.1.get() + 1)))
+            .set_weight(|mine: &mut Mine, replica: usize, weight: u32| mine.0.set(replica, weight))
+            .retry(|mine: &mut Mine, failed: usize| mine.0.retry(failed))
+            .keyed(|mine: &mut Mine, key: u64| mine.0.lookup(key))
+            .weights(1..=256)
+            .tolerance(0.1)
+            .least_bias(1.0)
+            .check();
+    assert!(report.is_fair() && picks.get() > 0, "{report}");
 }

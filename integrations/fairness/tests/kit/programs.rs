@@ -5,6 +5,8 @@ use std::process::{Command, Stdio};
 
 /// A script's first line.
 const HELLO: &str = "echo fairness 1 pick";
+/// Waits for a child of its own, which speaks up if it is not ended.
+const HANG: &str = "(sleep 20; echo survived >&2) & wait";
 
 fn command(flags: &[&str], script: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_max-cap-fairness"));
@@ -18,6 +20,7 @@ fn assert_ends(flags: &[&str], script: &str, status: i32, phrases: &[&str]) {
     let output = command(flags, script).output().unwrap();
     let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
     assert_eq!(output.status.code(), Some(status), "{text}");
+    assert!(!text.contains("survived"), "{text}");
     phrases.iter().for_each(|phrase| assert!(text.contains(phrase), "no {phrase:?} in:\n{text}"));
 }
 
@@ -66,14 +69,14 @@ fn a_panic_or_no_replica_breaks_a_law_and_the_check_goes_on() {
 #[test]
 fn a_program_that_hangs_is_ended_with_all_that_it_started() {
     let flags = ["--timeout=1"];
-    assert_ends(&flags, "sleep 1000 & wait", 2, &["no line for 1s", "its first line"]);
-    assert_ends(&flags, &picking("sleep 1000"), 2, &["flush", "in reply to `pick 1`, after `new "]);
+    assert_ends(&flags, HANG, 2, &["no line for 1s", "its first line"]);
+    assert_ends(&flags, &picking(HANG), 2, &["flush", "in reply to `pick 1`, after `new "]);
 }
 
 #[test]
 fn a_signal_that_ends_the_check_ends_the_program_too() {
     let mut check =
-        command(&[], "echo started >&2; sleep 1000 & wait").stderr(Stdio::piped()).spawn().unwrap();
+        command(&[], &format!("echo started >&2; {HANG}")).stderr(Stdio::piped()).spawn().unwrap();
     let (mut stderr, mut text) = (BufReader::new(check.stderr.take().unwrap()), String::new());
     stderr.read_line(&mut text).unwrap();
     Command::new("sh").args(["-c", &format!("kill {}", check.id())]).status().unwrap();
@@ -85,12 +88,17 @@ fn a_signal_that_ends_the_check_ends_the_program_too() {
 #[test]
 fn a_program_that_exits_is_named_with_its_status() {
     assert_ends(&[], &picking("exit 3"), 2, &["ended early (exit status: 3)", "`pick 1`"]);
-    assert_ends(&[], "exec >&-; sleep 1000", 2, &["closed its standard output"]);
+    assert_ends(&[], &format!("exec >&-; {HANG}"), 2, &["closed its standard output"]);
 }
 
 #[test]
 fn nonsense_is_quoted_beside_what_was_expected() {
-    assert_ends(&[], "echo hello; sleep 1000", 2, &["printed \"hello\"", "expected `fairness 1`"]);
+    assert_ends(
+        &[],
+        &format!("echo hello; {HANG}"),
+        2,
+        &["printed \"hello\"", "expected `fairness 1`"],
+    );
     assert_ends(&[], "echo fairness 2 pick", 2, &["expected `fairness 1`"]);
     assert_ends(&[], "echo fairness 1 set_weight", 2, &["expected `fairness 1`"]);
     assert_ends(&[], &format!("{HELLO}; yes"), 2, &["printed \"y\"", "expected `ok`"]);

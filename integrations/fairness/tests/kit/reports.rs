@@ -26,8 +26,8 @@ fn a_failure_gives_the_law_the_case_the_counts_and_the_seed() {
     let phrases = [
         "Unfair: it breaks Proportion, ColdStart. Seed 7 repeats this check.",
         "Proportion: Picks, and keys, split by weight.\n  weights  [1, 1]\n  calls    new([1, 1], ",
-        "pick() × 636\n",
-        "replica    expected  observed\n        0       318.0       636\n        1       318.0         0\n",
+        "pick() × 370\n",
+        "replica    expected  observed\n        0       185.0       370\n        1       185.0         0\n",
     ];
     assert_says(&panic_of(|| always_the_first().seed(7).check().assert_fair()), &phrases);
 }

@@ -51,7 +51,7 @@ fn calls_shrink_to_those_that_the_fault_needs() {
 }
 
 #[test]
-fn a_gross_fault_is_found_and_shrunk_in_a_hundredth_of_the_picks_of_a_pass() {
+fn a_gross_fault_is_found_and_shrunk_in_a_fortieth_of_the_picks_of_a_pass() {
     let picks_to_check = |pick: fn(&mut Lottery) -> Option<usize>| {
         let picks = Cell::new(0);
         let counted = |it: &mut Lottery| {
@@ -62,5 +62,5 @@ fn a_gross_fault_is_found_and_shrunk_in_a_hundredth_of_the_picks_of_a_pass() {
         (report.is_fair(), picks.get())
     };
     let (fair, unfair) = (picks_to_check(Lottery::pick), picks_to_check(off_by_one));
-    assert!(fair.0 && !unfair.0 && 100 * unfair.1 < fair.1, "{fair:?}, {unfair:?}");
+    assert!(fair.0 && !unfair.0 && 40 * unfair.1 < fair.1, "{fair:?}, {unfair:?}");
 }
