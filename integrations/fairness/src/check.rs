@@ -21,6 +21,7 @@ const SHRINK_ANSWERS: u64 = 2_000_000;
 
 /// Tries the target under every law. The settings must be valid.
 pub(crate) fn check<T: Target>(target: &mut T, settings: &Settings) -> Result<Report, T::Error> {
+    // A law needs a method only if none of its experiments can do without one.
     let finding = |&law| {
         let experiments = Experiment::ALL.iter().filter(|experiment| experiment.law() == law);
         let lacking: Option<Vec<Method>> = experiments.map(|one| one.lacks(target)).collect();

@@ -68,8 +68,8 @@ fn a_panic_or_no_replica_breaks_a_law_and_the_check_goes_on() {
 
 #[test]
 fn a_program_that_hangs_is_ended_with_all_that_it_started() {
-    let flags = ["--timeout=1"];
-    assert_ends(&flags, HANG, 2, &["no line for 1s", "its first line"]);
+    let flags = ["--timeout=2"];
+    assert_ends(&flags, HANG, 2, &["no line for 2s", "its first line"]);
     assert_ends(&flags, &picking(HANG), 2, &["flush", "in reply to `pick 1`, after `new "]);
 }
 

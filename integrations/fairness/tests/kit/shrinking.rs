@@ -22,6 +22,18 @@ fn an_off_by_one_shrinks_to_weights_of_1_and_1() {
 }
 
 #[test]
+fn an_off_by_one_that_is_first_met_among_eight_replicas_shrinks_as_far() {
+    let is_met = Cell::new(false);
+    let subject = Subject::new(Lottery::new).pick(|it| {
+        is_met.set(is_met.get() || it.weights.len() == 8);
+        if is_met.get() { off_by_one(it) } else { it.pick() }
+    });
+    // The laws that come first would meet it too soon.
+    let report = subject.waive(Law::Answer).waive(Law::Zero).check();
+    assert_eq!(report.smallest_weights(Law::Proportion), Some(&[1, 1][..]), "{report}");
+}
+
+#[test]
 fn a_weight_cut_to_a_byte_shrinks_to_the_first_that_is_cut() {
     let report = Lottery::subject().pick(|it| it.pick_by(|_, weight| weight % 256)).check();
     assert_eq!(report.smallest_weights(Law::Answer), Some(&[256][..]), "{report}");

@@ -85,7 +85,7 @@ fn paused() -> Runtime {
     Builder::new_current_thread().enable_time().start_paused(true).build().unwrap()
 }
 
-/// A request takes some fifty times as long as a pick.
+/// A whole request takes far longer than a pick.
 const COARSE: f64 = 0.2;
 
 #[test]
