@@ -290,7 +290,7 @@ mod tests {
             .set_weight(|peer, replica, weight| peer.offers[replica].1 = contract(weight))
             // A random start takes time in proportion to the weights.
             .weights(0..=20)
-            .least_bias(0.1)
+            .least_bias(0.05)
             .check();
             assert!(report.broken().eq(broken), "{name:?}: {report}");
         }
