@@ -28,8 +28,9 @@
 //! | times, rates and shares | [`Instant`], [`Duration`], [`Rate`], [`Share`], [`WrappingClock`] |
 //! | what a replica says | [`Contract`], [`Update`] |
 //! | how that becomes a split | [`Policy`] |
-//! | the requesting side | [`Balancer`], [`Health`], [`RetryBudget`], [`Machines`] |
-//! | the serving side | [`Replica`], [`Cost`], [`ServedKey`] |
+//! | a whole request, with retries, health and load shedding | [`request::Dispatcher`], [`request::Gate`] |
+//! | the parts of the requesting side | [`Balancer`], [`Health`], [`RetryBudget`], [`Machines`] |
+//! | the parts of the serving side | [`Replica`], [`Cost`], [`ServedKey`] |
 //! | carrying contracts between them | [`cup`], [`wire`] |
 //! | testing a split | [`fairness`] |
 //!
@@ -68,6 +69,7 @@ pub mod cup;
 pub mod fairness;
 mod policy;
 mod replica;
+pub mod request;
 mod select;
 mod storage;
 mod units;

@@ -2,10 +2,10 @@
 
 use rand_core::Rng;
 
-use super::nearness::{self, Candidate, NEAR_ENOUGH};
-use super::{Balancer, ByCaller, Health, HealthCounters, HealthModel, Outcome};
+use super::nearness::NEAR_ENOUGH;
+use super::{Balancer, ByCaller, Health, HealthCounters, HealthModel, Outcome, Split};
 use crate::contract::Contract;
-use crate::policy::{Factor, Policy, Rule};
+use crate::policy::{Policy, Rule};
 use crate::storage::{Fixed, List, Storage};
 use crate::units::{Duration, Instant, Rate};
 
@@ -20,12 +20,15 @@ struct Distance {
 }
 
 impl Distance {
+    const UNKNOWN: Self = Self { round_trip: None, picked_at: Instant::ZERO };
+
     fn round_trip(&self, now: Instant) -> Option<Duration> {
         self.round_trip.filter(|_| now - self.picked_at < MEMORY)
     }
 }
 
-/// A peer's knowledge of up to `N` machines, which it applies to the picks of every key.
+/// A peer's knowledge of up to `N` machines, which it applies to the picks of every key. It is a
+/// part of the [`Dispatcher`](crate::request::Dispatcher), which most users want instead.
 ///
 /// Give it each key's [`Balancer`] or cache to pick from, and report to it. It keeps away from
 /// machines that fail, as [`Health`] does for one key. If you report round trips, it also prefers
@@ -53,7 +56,7 @@ impl Distance {
 #[derive(Clone, Debug)]
 pub struct Machines<Id, const N: usize, S: Storage = Fixed> {
     /// It holds every machine that has been picked, and is used only for its health.
-    known: Balancer<Id, N, Health, ByCaller, S>,
+    pub(super) known: Balancer<Id, N, Health, ByCaller, S>,
     /// In step with its slots.
     distances: List<Distance, N, S>,
     limit: u16,
@@ -76,7 +79,7 @@ impl<Id: Copy + Eq> Machines<Id, 0, crate::Heap> {
 }
 
 impl<Id: Copy + Eq, const N: usize, S: Storage> Machines<Id, N, S> {
-    const fn build(health: Health, limit: u16) -> Self {
+    pub(crate) const fn build(health: Health, limit: u16) -> Self {
         let known = Balancer::with_rule(Rule::new(Policy::MaxCap), health);
         Self { known, distances: List::new(), limit }
     }
@@ -90,52 +93,59 @@ impl<Id: Copy + Eq, const N: usize, S: Storage> Machines<Id, N, S> {
         key: &mut Balancer<Id, R, H, Feed, T>,
         now: Instant,
         rng: &mut (impl Rng + ?Sized),
-        mut allow: impl FnMut(&Id) -> bool,
+        allow: impl FnMut(&Id) -> bool,
     ) -> Option<Id> {
-        key.refresh(now);
-        self.known.refresh(now);
-        let mut candidates = List::<Candidate, R, T>::new();
-        let mut weight = key.weights_where(|slot| key.ids.get(slot).is_some_and(&mut allow));
-        for (slot, (id, record)) in key.ids.iter().zip(key.records.iter()).enumerate() {
-            let weight @ 1.. = weight(slot) else { continue };
-            let known = self.known.slot_of(id);
-            candidates.push(Candidate {
-                slot,
-                weight: weight as f32,
-                capacity: record.capacity.as_thousandths() as f32,
-                is_healthy: known.is_none_or(|known| self.known.is_in_use(known, now)),
-                can_push_back: !key.rule.is_adaptive()
-                    || Factor::from_load(record.load.into()).is_some(),
-                mostly_refuses: known.is_some_and(|known| self.known.mostly_refuses(known)),
-                round_trip: known.and_then(|known| self.distances.get(known)?.round_trip(now)),
-            });
-        }
-        drop(weight);
-
-        let slot = nearness::choose(&mut candidates, rng.next_u32())?;
+        self.refresh(key, now);
+        let slot = self.weigh_all(key, Split::Near, now, rng, allow)?;
         let (id, capacity) = (key.hand_out(slot, now)?, key.records.get(slot)?.capacity);
         self.note_pick(id, capacity, now);
         Some(id)
     }
 
-    fn note_pick(&mut self, id: Id, capacity: Rate, now: Instant) {
-        let slot = self.known.slot_of(&id).unwrap_or_else(|| self.admit(id));
+    /// Returns the machine's slot, and whether it has only now been given that.
+    pub(crate) fn note_pick(&mut self, id: Id, capacity: Rate, now: Instant) -> (usize, bool) {
+        let known = self.known.slot_of(&id);
+        let slot = known.unwrap_or_else(|| self.admit(id, now));
         // Health weighs an ejection by the capacity that it takes away.
         self.known.renew(slot, &Contract::new(capacity, MEMORY), now);
         self.known.hand_out(slot, now);
         if let Some(distance) = self.distances.get_mut(slot) {
             *distance = Distance { round_trip: distance.round_trip(now), picked_at: now };
         }
+        (slot, known.is_none())
     }
 
-    /// Gives a new machine a slot: the next, or else that of the one picked longest ago.
-    fn admit(&mut self, id: Id) -> usize {
-        let unknown = Distance { round_trip: None, picked_at: Instant::ZERO };
+    /// Clears what is known of a machine, and returns the slot that it had.
+    pub(crate) fn forget(&mut self, id: &Id) -> Option<usize> {
+        let slot = self.known.slot_of(id)?;
+        self.known.occupy(slot, *id);
+        self.known.invalidate();
+        *self.distances.get_mut(slot)? = Distance::UNKNOWN;
+        Some(slot)
+    }
+
+    pub(crate) fn slot_of(&self, id: &Id) -> Option<usize> {
+        self.known.slot_of(id)
+    }
+
+    /// Whether the machine may be sent a first try, or a probe.
+    pub(crate) fn is_in_use(&self, id: &Id, now: Instant) -> bool {
+        self.known.slot_of(id).is_none_or(|slot| self.known.is_in_use(slot, now))
+    }
+
+    pub(super) fn round_trip(&self, slot: usize, now: Instant) -> Option<Duration> {
+        self.distances.get(slot)?.round_trip(now)
+    }
+
+    /// Gives a new machine a slot: that of the one picked longest ago if the table is full or that
+    /// one is forgotten, or else the next.
+    fn admit(&mut self, id: Id, now: Instant) -> usize {
         let (mut slot, is_full) = (self.distances.len(), self.distances.is_full(self.limit));
         let oldest = self.distances.iter_mut().enumerate().min_by_key(|(_, known)| known.picked_at);
-        match oldest.filter(|_| is_full) {
-            Some((place, distance)) => (slot, *distance) = (place, unknown),
-            None => self.distances.push(unknown),
+        let is_forgotten = |place| !self.known.is_live(place, now);
+        match oldest.filter(|&(place, _)| is_full || is_forgotten(place)) {
+            Some((place, distance)) => (slot, *distance) = (place, Distance::UNKNOWN),
+            None => self.distances.push(Distance::UNKNOWN),
         }
         self.known.occupy(slot, id);
         slot
@@ -146,7 +156,8 @@ impl<Id: Copy + Eq, const N: usize, S: Storage> Machines<Id, N, S> {
         self.known.report(id, outcome, now);
     }
 
-    /// Learns how long a machine took to answer, whether it served the request or said "busy".
+    /// Learns how long a machine took to serve a request. Leave refusals out: they are always
+    /// quicker, so a machine that refuses would look nearest.
     ///
     /// The time may include its queue: a quicker answer is believed at once, and a slower one only
     /// a little at a time.

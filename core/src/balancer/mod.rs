@@ -1,5 +1,6 @@
 //! The requesting side, for one key: live contracts, health, and the pick.
 
+mod choice;
 mod health;
 mod hooks;
 mod machines;
@@ -12,6 +13,7 @@ mod weigh;
 
 use core::marker::PhantomData;
 
+pub(crate) use choice::Split;
 pub use health::{Cap, Health, HealthCounters, Outcome, Tier, UnknownReplica};
 pub use hooks::{HealthModel, NoHealth};
 pub use machines::Machines;

@@ -13,20 +13,16 @@ pub(super) struct Candidate {
     pub(super) slot: usize,
     pub(super) weight: f32,
     pub(super) capacity: f32,
-    pub(super) is_healthy: bool,
     /// Under Adaptive, a replica that does not steer takes no part in nearness, which could swamp it.
-    pub(super) can_push_back: bool,
+    pub(super) goes_by_distance: bool,
+    /// Whether it counts as the farthest, however near it is.
+    pub(super) is_loaded: bool,
     pub(super) mostly_refuses: bool,
     pub(super) round_trip: Option<Duration>,
 }
 
 /// The slot that a uniform `draw` chooses.
 pub(super) fn choose(candidates: &mut [Candidate], draw: u32) -> Option<usize> {
-    if candidates.iter().any(|candidate| candidate.is_healthy) {
-        for ejected in candidates.iter_mut().filter(|candidate| !candidate.is_healthy) {
-            (ejected.weight, ejected.capacity) = (0.0, 0.0);
-        }
-    }
     prefer_near(candidates);
     distrust_refusers(candidates);
 
@@ -44,17 +40,19 @@ pub(super) fn choose(candidates: &mut [Candidate], draw: u32) -> Option<usize> {
 
 /// Moves weight from far replicas to near ones, and keeps the sum.
 fn prefer_near(candidates: &mut [Candidate]) {
-    let takes_part = |candidate: &&mut Candidate| candidate.can_push_back && candidate.weight > 0.0;
+    let takes_part =
+        |candidate: &&mut Candidate| candidate.goes_by_distance && candidate.weight > 0.0;
     let Some(nearest) = candidates.iter_mut().filter(takes_part).filter_map(|c| c.round_trip).min()
     else {
         return;
     };
+    let farthest = candidates.iter_mut().filter(takes_part).filter_map(|c| c.round_trip).max();
     let distance = |round_trip: Duration| (round_trip + NEAR_ENOUGH).as_micros() as f32;
     let (mut before, mut after) = (0.0, 0.0);
     for candidate in candidates.iter_mut().filter(takes_part) {
         // An unmeasured machine counts as near, so that it is soon measured.
-        let times =
-            (distance(candidate.round_trip.unwrap_or(nearest)) / distance(nearest)).min(FARTHEST);
+        let round_trip = if candidate.is_loaded { farthest } else { candidate.round_trip };
+        let times = (distance(round_trip.unwrap_or(nearest)) / distance(nearest)).min(FARTHEST);
         before += candidate.weight;
         candidate.weight /= times * times * times;
         after += candidate.weight;

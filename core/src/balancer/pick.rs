@@ -151,7 +151,7 @@ impl<Id: Copy + Eq, const N: usize, H: HealthModel, Feed, S: Storage> Balancer<I
             .map(|(slot, _)| slot)
     }
 
-    fn draw(
+    pub(super) fn draw(
         &self,
         rng: &mut (impl Rng + ?Sized),
         mut allow: impl FnMut(usize) -> bool,

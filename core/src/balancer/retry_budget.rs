@@ -50,6 +50,10 @@ impl RetryBudget {
         };
     }
 
+    pub(crate) fn refund_token(&mut self) {
+        self.left = self.left.saturating_add(TOKEN).min(self.most);
+    }
+
     /// Whether the attempt that was just reported may be retried.
     pub const fn allows_retry(&self) -> bool {
         self.left > self.most / 2

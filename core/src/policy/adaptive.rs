@@ -1,6 +1,7 @@
 //! Steering factors: how one travels in a contract, and how factors become weights.
 
 use super::{Loads, Policy};
+use crate::contract::Contract;
 use crate::select::Weight;
 use crate::units::Rate;
 
@@ -11,12 +12,21 @@ pub(crate) struct Factor(u16);
 impl Factor {
     const STEPS_A_HALVING: f32 = 256.0;
 
+    /// The bit above a factor. To a peer that does not know it, the replica does not steer.
+    const NOT_NEAR: u64 = 1 << u16::BITS;
+
+    /// Where factors settle at 80 % load, and so where a replica starts.
+    pub(crate) const FIRST: Self = Self::from_halvings(9.0);
+    /// That of a machine which has yet to learn where the others are. It gets its share of the
+    /// capacity. To a peer that does not know this mark, it is next to the first.
+    pub(crate) const UNPLACED: Self = Self(Self::FIRST.0.wrapping_add(1));
+
     pub(crate) const fn from_halvings(halvings: f32) -> Self {
         Self((halvings * Self::STEPS_A_HALVING) as u16)
     }
 
-    pub(crate) fn halvings(self) -> f32 {
-        f32::from(self.0) / Self::STEPS_A_HALVING
+    pub(crate) const fn halvings(self) -> f32 {
+        self.0 as f32 / Self::STEPS_A_HALVING
     }
 
     /// Whether they differ less than eightfold.
@@ -30,9 +40,35 @@ impl Factor {
         Rate::MAX - Rate::from_thousandths(self.0.into())
     }
 
+    /// The same, from a machine whose answers are so quick that it would pass for near.
+    pub(crate) fn to_load_if_not_near(self) -> Rate {
+        self.to_load() - Rate::from_thousandths(Self::NOT_NEAR)
+    }
+
     /// `None` for a replica that does not steer: it reports no load, or a real one.
     pub(crate) fn from_load(load: Option<Rate>) -> Option<Self> {
-        (Rate::MAX - load?).as_thousandths().try_into().ok().map(Self)
+        ((Rate::MAX - load?).as_thousandths() & !Self::NOT_NEAR).try_into().ok().map(Self)
+    }
+
+    /// Whether the load is that of a replica which steers, and may be judged by its round trip.
+    pub(crate) fn invites_nearness(load: Option<Rate>) -> bool {
+        load.is_some_and(|load| (Rate::MAX - load).as_thousandths() < Self::NOT_NEAR)
+    }
+
+    /// The factor in a load, if it can be held against those of others.
+    pub(crate) fn steered(load: Option<Rate>) -> Option<Self> {
+        Self::from_load(load).filter(|&factor| factor != Self::UNPLACED)
+    }
+
+    /// The mean of their factors by capacity. With that, a replica gets its share under Max-Cap.
+    pub(crate) fn mean_of(contracts: impl IntoIterator<Item = Contract>) -> Option<Self> {
+        let (mut capacity, mut steered) = (0.0, 0.0);
+        for contract in contracts {
+            let Some(factor) = Self::steered(contract.load()) else { continue };
+            let own = contract.capacity().as_thousandths() as f32;
+            (capacity, steered) = (capacity + own, steered + own * libm::exp2f(-factor.halvings()));
+        }
+        (steered > 0.0).then(|| Self::from_halvings(libm::log2f(capacity / steered)))
     }
 }
 
@@ -42,7 +78,7 @@ pub(super) fn weigh(_: &Policy, weights: &mut [Weight], loads: Loads<'_>) {
     /// Marks a place that holds a float's bits for now. No weight is this large.
     const UNSCALED: Weight = 1 << 63;
     let halvings = |index, capacity: Weight| {
-        (capacity > 0).then(|| Factor::from_load(loads(index)))?.map(Factor::halvings)
+        (capacity > 0).then(|| Factor::steered(loads(index)))?.map(Factor::halvings)
     };
     let (mut fewest, mut joint) = (f32::MAX, 0.0);
     for (index, &capacity) in weights.iter().enumerate() {

@@ -1,6 +1,7 @@
 //! The serving side: measuring load, issuing contracts, and holding to them.
 
 mod bucket;
+mod gated;
 mod learner;
 mod meter;
 mod served_key;
@@ -75,7 +76,8 @@ impl ReplicaConfig {
     }
 }
 
-/// A machine that serves. It says when to issue a contract, and whether to take a request.
+/// A machine that serves. It says when to issue a contract, and whether to take a request. It is a
+/// part of the [`Gate`](crate::request::Gate), which also counts the queue and measures the capacity.
 ///
 /// One `Replica` can serve any number of keys from one capacity: publish each update under all
 /// of them, or let [`ServedKey`] choose.
@@ -117,6 +119,8 @@ pub struct Replica<Id> {
     issued: Option<(Instant, Contract)>,
     /// Whether the caller has since changed the capacity or the extraneous load.
     is_changed: bool,
+    /// Whether peers are asked not to judge it by its round trips.
+    is_quick: bool,
     refresh_at: Instant,
     report_at: Instant,
 }
@@ -153,6 +157,7 @@ impl<Id: Copy> Replica<Id> {
             last_for_all: Version::new(config.epoch, 0),
             factor_for_all: None,
             is_changed: false,
+            is_quick: false,
             issued: None,
             refresh_at: now,
             report_at,
@@ -164,8 +169,8 @@ impl<Id: Copy> Replica<Id> {
     ///
     /// Without it, a newcomer to a network at over 80 % load is swamped for up to a minute.
     pub fn start_beside(&mut self, others: impl IntoIterator<Item = Contract>) {
-        if let Some(steering) = &mut self.steering {
-            steering.start_beside(others);
+        if let Some((steering, level)) = self.steering.as_mut().zip(Factor::mean_of(others)) {
+            steering.set(level.halvings());
         }
     }
 
@@ -310,8 +315,8 @@ impl<Id: Copy> Replica<Id> {
             self.report_at = now + (period - Duration::from_micros(late.unwrap_or_default()));
         }
         let factor = self.steering.as_mut().map(|steering| steering.announce(now));
-        let load =
-            factor.map(Factor::to_load).or_else(|| reporting.and_then(|_| self.meter.load(now)));
+        let to_load = if self.is_quick { Factor::to_load_if_not_near } else { Factor::to_load };
+        let load = factor.map(to_load).or_else(|| reporting.and_then(|_| self.meter.load(now)));
         self.version = self.version.next();
         self.issued = Some((now, Contract::new(capacity, self.config.lifetime).with_load(load)));
 

@@ -7,7 +7,8 @@ use crate::units::Instant;
 /// A key is in demand once it has had this many requests since it was last published.
 const IN_DEMAND: u8 = 4;
 
-/// What a machine keeps for each key that it serves with one [`Replica`].
+/// What a machine keeps for each key that it serves with one [`Gate`](crate::request::Gate)
+/// or [`Replica`].
 ///
 /// Every key needs the machine's refreshes. But a new steering factor is worth sending only for
 /// keys in demand, and [`Replica::update_for`] tells which those are.
@@ -48,17 +49,24 @@ impl ServedKey {
     pub const fn record(&mut self) {
         self.requests = self.requests.saturating_add(1);
     }
+
+    pub(crate) const fn is_in_demand(&self) -> bool {
+        self.requests >= IN_DEMAND
+    }
 }
 
 impl<Id: Copy> Replica<Id> {
     /// The latest update of [`poll_update`](Self::poll_update), if it should now be published for
     /// `key`. Ask for every key after an update, and for one key after a request for it.
     pub fn update_for(&self, key: &mut ServedKey, now: Instant) -> Option<Update<Id>> {
-        let oldest = if key.requests >= IN_DEMAND { self.version } else { self.last_for_all };
-        // A later version than any of ours is that of a replica which this one has replaced.
-        let is_owed = !key.published.is_some_and(|last| (oldest..=self.version).contains(&last));
-        let update = self.latest(now).filter(|_| is_owed)?;
+        let update = self.latest(now).filter(|_| self.owes(key))?;
         *key = ServedKey { published: Some(self.version), requests: 0 };
         Some(update)
+    }
+
+    pub(crate) fn owes(&self, key: &ServedKey) -> bool {
+        let oldest = if key.is_in_demand() { self.version } else { self.last_for_all };
+        // A later version than any of ours is that of a replica which this one has replaced.
+        !key.published.is_some_and(|last| (oldest..=self.version).contains(&last))
     }
 }

@@ -10,7 +10,6 @@
 
 use core::ops::RangeInclusive;
 
-use crate::contract::Contract;
 use crate::policy::Factor;
 use crate::units::{Cost, Duration, Instant, Rate};
 
@@ -20,14 +19,17 @@ pub(super) const PERIOD: Duration = Duration::from_secs(10);
 /// or wanted.
 const PATIENCE: (Duration, f32) = (Duration::from_secs(60), 8.0);
 
-/// Factors are counted in halvings from 1. A replica starts where factors settle at 80 % load.
-const FIRST: f32 = 9.0;
+/// Factors are counted in halvings from 1.
 /// Beyond this the margin is used up, and the aim rises above the capacity. So under an overload
 /// the factors settle with equal loads, instead of sinking to the floor.
 const OVERLOADED: f32 = 24.0;
 const MOST: f32 = 40.0;
-/// One step divides the factor by at most 8, or multiplies it by at most 4.
-const STEP: RangeInclusive<f32> = -2.0..=3.0;
+/// One step divides the factor by at most 8, or multiplies it by at most 2. Machines step
+/// at different moments, so a larger rise would swamp whichever is first.
+const STEP: RangeInclusive<f32> = -1.0..=3.0;
+
+/// A machine that has had this part of what it aims at is no longer new. Health checks are fewer.
+const IN_USE: f32 = 0.25;
 
 /// The part of the error that one step corrects.
 const GAIN: RangeInclusive<f32> = 0.2..=0.8;
@@ -38,6 +40,8 @@ pub(super) struct Steering {
     /// That as a factor, and the factor that peers were last told.
     factor: Factor,
     announced: Factor,
+    /// Whether it would still take the level of the others for its own.
+    pub(super) is_new: bool,
     gain: f32,
     /// Whether the last step lowered the factor.
     was_too_busy: Option<bool>,
@@ -53,11 +57,12 @@ pub(super) struct Steering {
 impl Steering {
     /// The `phase` puts its steps out of time with those of other replicas.
     pub(super) fn new(now: Instant, phase: u8) -> Self {
-        let factor = const { Factor::from_halvings(FIRST) };
+        let factor = Factor::FIRST;
         Self {
-            halvings: FIRST,
+            halvings: const { Factor::FIRST.halvings() },
             factor,
             announced: factor,
+            is_new: false,
             gain: 0.5,
             was_too_busy: None,
             began: now,
@@ -68,18 +73,21 @@ impl Steering {
         }
     }
 
-    /// Takes the mean of their factors by capacity, which gives it its share under Max-Cap.
-    pub(super) fn start_beside(&mut self, others: impl IntoIterator<Item = Contract>) {
-        let (mut capacity, mut steered) = (0.0, 0.0);
-        for other in others {
-            let Some(factor) = Factor::from_load(other.load()) else { continue };
-            capacity += other.capacity().as_thousandths() as f32;
-            steered += other.capacity().as_thousandths() as f32 * libm::exp2f(-factor.halvings());
-        }
-        if steered > 0.0 {
-            self.halvings = within(libm::log2f(capacity / steered), 0.0..=MOST);
-            self.factor = Factor::from_halvings(self.halvings);
-        }
+    /// Marks the factor as not yet placed among the others.
+    pub(super) const fn await_level(&mut self) {
+        (self.factor, self.is_new) = (Factor::UNPLACED, true);
+    }
+
+    /// Goes on from `level`, and counts arrivals afresh.
+    pub(super) fn start_at(&mut self, level: Factor, now: Instant) {
+        self.set(level.halvings());
+        (self.began, self.cost, self.squares, self.is_new) = (now, 0, 0, false);
+    }
+
+    pub(super) fn set(&mut self, halvings: f32) {
+        self.halvings = within(halvings, 0.0..=MOST);
+        let factor = Factor::from_halvings(self.halvings);
+        self.factor = if factor == Factor::UNPLACED { Factor::FIRST } else { factor };
     }
 
     pub(super) fn record(&mut self, Cost(cost): Cost) {
@@ -113,12 +121,13 @@ impl Steering {
             self.gain = within(self.gain * change, GAIN);
         }
         let step = within(self.gain * libm::log2f((got + 2.0) / (wanted + 2.0)), STEP);
-        self.halvings = within(self.halvings + step, 0.0..=MOST);
-        self.factor = Factor::from_halvings(self.halvings);
+        self.set(self.halvings + step);
+        self.is_new &= got < IN_USE * wanted;
 
         // A small change is worth an update only to a replica with little margin.
         let worth_telling = within(0.4 * libm::log2f(capacity / aim), 0.03..=0.5);
-        (self.halvings - self.announced.halvings()).abs() >= worth_telling
+        self.announced == Factor::UNPLACED
+            || (self.halvings - self.announced.halvings()).abs() >= worth_telling
     }
 
     /// The factor to put in a contract. The next step waits for that to take effect.

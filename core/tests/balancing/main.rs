@@ -2,7 +2,9 @@
 
 mod adaptive;
 mod contracts;
+mod dispatcher;
 mod fairness;
+mod gate;
 mod health;
 mod machines;
 mod never_worse;

@@ -5,7 +5,10 @@ use core::fmt;
 use super::settings::{Health, Outcome, Tier};
 use super::state::{State, Transition};
 use super::summary::HealthCounters;
+use super::tiers::rescale;
 use crate::balancer::Balancer;
+use crate::balancer::record::Record;
+use crate::policy::weight_of;
 use crate::storage::Storage;
 use crate::units::{Instant, Share};
 
@@ -80,6 +83,24 @@ impl<Id: Copy + Eq, const N: usize, Feed, S: Storage> Balancer<Id, N, Health, Fe
     /// Whether the replica in `slot` has said "busy" to most of its last few requests.
     pub(in crate::balancer) fn mostly_refuses(&self, slot: usize) -> bool {
         self.records.get(slot).is_some_and(|record| record.health.history.mostly_refuses())
+    }
+
+    /// Whether the replica in `slot` has lately said "busy".
+    pub(in crate::balancer) fn is_full(&self, slot: usize) -> bool {
+        self.records.get(slot).is_some_and(|record| record.health.is_full(self.summary.clock))
+    }
+
+    /// The part of its claim that the replica in `slot` keeps, after the cap and its warm-up.
+    pub(in crate::balancer) fn believed(&self, slot: usize) -> Share {
+        let Some(Record { capacity, health, .. }) = self.records.get(slot) else {
+            return Share::ALL;
+        };
+        let (claim, capped) = (weight_of(*capacity), health.capped_capacity);
+        if capped == 0 || capped >= claim {
+            return health.scale;
+        }
+        let millionths = rescale(health.scale.as_millionths().into(), capped, claim);
+        Share::from_millionths(millionths.max(1) as u32)
     }
 
     /// How often this balancer has ejected and probed.

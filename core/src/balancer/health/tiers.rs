@@ -94,7 +94,7 @@ pub(super) const fn is_under_half(part: Weight, whole: Weight) -> bool {
 }
 
 /// `value * numerator / denominator`, for a result that fits.
-fn rescale(value: u64, numerator: u64, denominator: u64) -> u64 {
+pub(super) fn rescale(value: u64, numerator: u64, denominator: u64) -> u64 {
     let product = u128::from(value).wrapping_mul(numerator.into());
     product.checked_div(denominator.into()).unwrap_or_default() as u64
 }

@@ -4,6 +4,7 @@ use core::hint::black_box;
 
 use max_cap::cup::{Config, Counters, Hop, Leaf, Node, Part, Unverified, Verifier};
 use max_cap::fairness::{self, Fit};
+use max_cap::request::{Dispatcher, DispatcherConfig, Gate, GateConfig, Request};
 use max_cap::wire::{self, Bytes, Field};
 use max_cap::{
     Balancer, Change, Contract, Duration, Health, HealthModel, Instant, Machines, NoHealth, Rate,
@@ -45,6 +46,7 @@ pub fn all() {
     balancer::<Health>();
     health();
     replica();
+    request();
     peers::<u32, u32, Unverified, NoHealth>();
     peers::<Bytes<20>, [u8; 6], AnyVerifier, Health>();
     call! {
@@ -130,6 +132,7 @@ fn balancer<H: HealthModel + 'static>() {
         drain(Of::<H>::ranked(any(), any(), &mut AnyRng)),
         drain(Of::<H>::ranked_keyed(any(), any(), any::<&[u8]>())),
         Machines::<u32, 32>::pick(any(), any::<&mut Of<H>>(), any(), &mut AnyRng, |_| any()),
+        Dispatcher::<u32, 32>::next(any(), any::<&mut Request<u32>>(), any::<&mut Of<H>>(), any(), &mut AnyRng, |_| any()),
         any::<&Of<H>>().clone(),
     }
 }
@@ -181,6 +184,39 @@ fn replica() {
         Server::withdraw(any()),
         ServedKey::new(),
         ServedKey::record(any()),
+    }
+}
+
+fn request() {
+    type Client = Dispatcher<u32, 32>;
+    type Server = Gate<u32>;
+    type One = Request<u32>;
+    call! {
+        One::new(),
+        One::stick_to(any(), any::<&str>()),
+        One::is_over(any()),
+        One::may_try(any(), any()),
+        DispatcherConfig::new(any()),
+        Client::new(any()),
+        Client::assign(any(), any::<&mut One>(), any(), any(), any::<[u32; 4]>(), any()),
+        Client::report(any(), any::<&mut One>(), any(), any()),
+        Client::report_busy(any(), any::<&mut One>(), any(), any()),
+        Client::cancel(any(), any::<&mut One>()),
+        Client::forget(any(), any()),
+        Client::in_flight(any(), any()),
+        Client::is_ejected(any(), any()),
+        Client::counters(any()),
+        GateConfig::new(any(), any()),
+        Server::new(any(), any(), any(), any(), &mut AnyRng),
+        Server::admit(any(), any(), any(), any(), any()),
+        Server::finish(any(), any(), any(), any()),
+        Server::next_deadline(any()),
+        Server::poll_updates(any(), any::<&mut [ServedKey]>().iter_mut().map(|key| ((), key)), any(), |_, new| _ = black_box(new)),
+        Server::contract(any()),
+        Server::set_capacity(any(), any(), any()),
+        Server::set_extraneous_load(any(), any(), any()),
+        Server::start_beside(any(), any::<&[Contract]>().iter().copied(), any()),
+        Server::withdraw(any()),
     }
 }
 
