@@ -34,7 +34,7 @@ fn check<T>(pointer: *const T) -> Result {
     }
 }
 
-fn check_array<T>(first: *const T, len: usize) -> Result {
+pub(crate) fn check_array<T>(first: *const T, len: usize) -> Result {
     check(first)?;
     core::alloc::Layout::array::<T>(len).map(drop).map_err(|_| Status::InvalidValue)
 }

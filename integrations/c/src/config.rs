@@ -297,6 +297,6 @@ fn span_or(micros: u64, default: Duration) -> Duration {
     if micros == 0 { default } else { Duration::from_micros(micros) }
 }
 
-fn all_zero(reserved: &[u64]) -> Result {
+pub(crate) fn all_zero(reserved: &[u64]) -> Result {
     if reserved.iter().all(|&word| word == 0) { Ok(()) } else { Err(Status::InvalidValue) }
 }

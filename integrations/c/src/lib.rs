@@ -24,14 +24,18 @@ mod boundary;
 pub mod balancer;
 pub mod config;
 pub mod contract;
+pub mod dispatcher;
+pub mod gate;
 pub mod machines;
 pub mod memory;
 pub mod node;
 pub mod replica;
+pub mod request;
 pub mod retry_budget;
 pub mod routes;
 pub mod served_key;
 pub mod status;
+pub mod terms;
 pub mod units;
 
 #[cfg(test)]

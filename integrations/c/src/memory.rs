@@ -26,6 +26,12 @@ pub const MAX_CAP_REPLICA_WORDS: usize = 52;
 /// The 64-bit words in a `max_cap_machines`. Later versions may need more.
 pub const MAX_CAP_MACHINES_WORDS: usize = 36 + 24 * MAX_CAP_MACHINES;
 
+/// The 64-bit words in a `max_cap_dispatcher`. Later versions may need more.
+pub const MAX_CAP_DISPATCHER_WORDS: usize = 64 + 27 * MAX_CAP_MACHINES;
+
+/// The 64-bit words in a `max_cap_gate`. Later versions may need more.
+pub const MAX_CAP_GATE_WORDS: usize = 88;
+
 /// The 64-bit words in a `max_cap_node`. Later versions may need more.
 pub const MAX_CAP_NODE_WORDS: usize =
     152 + MAX_CAP_KEYS * (68 + 24 * MAX_CAP_REPLICAS + 2 * MAX_CAP_NEIGHBOURS);
@@ -65,10 +71,39 @@ pub struct max_cap_machines {
     opaque: [u64; MAX_CAP_MACHINES_WORDS],
 }
 
-/// What a machine keeps for each key that it serves with one `max_cap_replica`. Every key needs the
+/// What a machine keeps for each key that it serves with one gate or replica. Every key needs the
 /// machine's refreshes, but a new steering factor goes only to those in demand.
 #[repr(C)]
 #[derive(Debug)]
 pub struct max_cap_served_key {
     opaque: [u64; 4],
+}
+
+/// A peer's load balancer for all of its keys: it picks, retries, and learns from each answer.
+#[repr(C)]
+#[derive(Debug)]
+pub struct max_cap_dispatcher {
+    opaque: [u64; MAX_CAP_DISPATCHER_WORDS],
+}
+
+/// What a dispatcher keeps of one request. You hold it, beside the request's own data.
+#[repr(C)]
+#[derive(Debug)]
+pub struct max_cap_request {
+    opaque: [u64; 24],
+}
+
+/// A machine's admission control for all of its keys: it sheds load, measures the real capacity,
+/// steers under Adaptive, and says which contracts to publish.
+#[repr(C)]
+#[derive(Debug)]
+pub struct max_cap_gate {
+    opaque: [u64; MAX_CAP_GATE_WORDS],
+}
+
+/// A request that a gate has let in. Give it back when the request ends.
+#[repr(C)]
+#[derive(Debug)]
+pub struct max_cap_ticket {
+    opaque: [u64; 8],
 }

@@ -128,15 +128,19 @@ unsafe fn admit(
     wait: *mut max_cap_duration,
     decide: impl FnOnce(&mut Replica<max_cap_id>) -> Result<(), Busy>,
 ) -> Status {
-    unsafe {
-        with(replica, |this| {
-            let wait = output(wait)?.write(Duration::ZERO.into());
-            decide(this).map_err(|busy| {
-                *wait = busy.retry_after.unwrap_or(Duration::MAX).into();
-                Status::Busy
-            })
-        })
-    }
+    unsafe { with(replica, |this| with_wait(wait, || decide(this))) }
+}
+
+/// Writes the wait for room, whatever is decided. It decides nothing for a bad pointer.
+pub(crate) unsafe fn with_wait<T>(
+    wait: *mut max_cap_duration,
+    decide: impl FnOnce() -> Result<T, Busy>,
+) -> Result<T, Status> {
+    let wait = unsafe { output(wait) }?.write(Duration::ZERO.into());
+    decide().map_err(|busy| {
+        *wait = busy.retry_after.unwrap_or(Duration::MAX).into();
+        Status::Busy
+    })
 }
 
 /// Corrects the capacity by how long a request was in service: not its wait in a

@@ -7,6 +7,7 @@ use core::num::{NonZeroU8, NonZeroU16};
 use core::ptr::{null, null_mut};
 
 use max_cap::cup::{Config, CutOff, Message};
+use max_cap::request::{DispatcherConfig, GateConfig};
 use max_cap::{
     Balancer, Cap, Contract, Demand, Duration, Health, Instant, Policy, Rate, ReplicaConfig,
     Sample, Share, wire,
@@ -16,6 +17,8 @@ use rand_xoshiro::rand_core::SeedableRng;
 
 use crate::balancer::*;
 use crate::config::*;
+use crate::dispatcher::max_cap_dispatcher_defaults;
+use crate::gate::max_cap_gate_defaults;
 use crate::memory::{max_cap_balancer, max_cap_node};
 use crate::node::*;
 use crate::routes::MAX_CAP_HOP_VIA;
@@ -29,6 +32,9 @@ fn the_defaults_are_the_cores() {
     assert_eq!((&max_cap_balancer_defaults()).try_into(), Ok(Health::new()));
     assert_eq!((&max_cap_replica_defaults()).try_into(), Ok(ReplicaConfig::new(Policy::MaxCap)));
     assert_eq!((&max_cap_node_defaults()).try_into(), Ok(Config::new(Policy::MaxCap)));
+    let (dispatcher, gate) = (max_cap_dispatcher_defaults(), max_cap_gate_defaults(4));
+    assert_eq!((&dispatcher).try_into(), Ok(DispatcherConfig::new(Policy::MaxCap)));
+    assert_eq!((&gate).try_into(), Ok(GateConfig::new(Policy::MaxCap, 4.try_into().ok())));
 }
 
 #[test]
