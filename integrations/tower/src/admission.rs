@@ -3,6 +3,7 @@
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
+use max_cap::request::Terms;
 use max_cap::{Busy, Contract, Rate};
 use tower::util::Oneshot;
 use tower::{BoxError, Layer, Service};
@@ -10,7 +11,7 @@ use tower::{BoxError, Layer, Service};
 use crate::gate::{Gate, Permit, ServerConfig};
 
 /// Refuses a request with the error [`Busy`] if it would wait too long, and learns the server's
-/// capacity from the requests that succeed.
+/// capacity from the requests that succeed while it is busy.
 ///
 /// All services that it makes, and its clones, share that one capacity. Put it outside any layer
 /// that queues, so that it sees the requests which wait. It is always ready: a request that it admits
@@ -63,7 +64,7 @@ impl<S: Service<Request, Error: Into<BoxError>> + Clone, Request> Service<Reques
     }
 
     fn call(&mut self, request: Request) -> Self::Future {
-        let admitted = self.gate.admit(None);
+        let admitted = self.gate.admit(Terms::default());
         AdmissionFuture {
             verdict: Verdict::new(admitted, || Oneshot::new(self.inner.clone(), request)),
         }

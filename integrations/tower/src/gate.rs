@@ -1,11 +1,10 @@
-//! A server's account of its requests: whether to take another, and how fast it really is.
+//! A server's settings, and the core's gate behind a lock.
 
 use std::num::NonZeroU32;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use max_cap::{
-    Busy, Change, Contract, Cost, Duration, Instant, Policy, Rate, Replica, ReplicaConfig,
-};
+use max_cap::request::{self, GateConfig, Terms, Ticket};
+use max_cap::{Busy, Contract, Cost, Duration, Instant, Outcome, Policy, Rate, ServedKey};
 
 use crate::clock::Clock;
 
@@ -20,11 +19,13 @@ pub struct ServerConfig {
     /// The requests a second that it is thought to serve. This holds until its requests show otherwise.
     pub capacity: Rate,
     /// How many requests it works on at once without slowing down: its cores, threads or database
-    /// connections. Any more count as waiting. The layer itself queues nothing.
+    /// connections. If its requests show that it has more, as those of a handler that only awaits
+    /// do, the layer goes by that. The layer itself queues nothing.
     pub workers: NonZeroU32,
-    /// A request that would wait longer than this is refused. Default 1 s.
+    /// A request that would wait longer than this is refused. Set it to about half of the
+    /// clients' timeout. Default 1 s.
     pub max_wait: std::time::Duration,
-    /// Whether it corrects `capacity` by how long its requests take. Default true.
+    /// Whether it corrects `capacity` by what it serves while all its workers are busy. Default true.
     pub learns: bool,
     /// The policy of the clients, which decides what load its contract reports. Default Max-Cap.
     pub policy: Policy,
@@ -49,23 +50,9 @@ impl ServerConfig {
 
 #[derive(Debug)]
 struct Account {
-    config: ServerConfig,
-    replica: Replica<()>,
-    /// What the replica last reported.
-    load: Option<Rate>,
-    in_flight: u32,
-    /// The time that all workers have worked since a request was last served, up to `counted_at`.
-    worked: Duration,
-    counted_at: Instant,
-}
-
-impl Account {
-    /// Call it before `in_flight` changes.
-    fn count_work(&mut self, now: Instant) {
-        let working = self.in_flight.min(self.config.workers.get());
-        self.worked = self.worked + (now - self.counted_at).saturating_mul(working.into());
-        self.counted_at = now;
-    }
+    gate: request::Gate<()>,
+    /// A server has one key.
+    key: ServedKey,
 }
 
 /// Clones share one account.
@@ -77,81 +64,66 @@ pub(crate) struct Gate {
 
 impl Gate {
     pub(crate) fn new(config: ServerConfig) -> Self {
-        let (mut settings, now) = (ReplicaConfig::new(config.policy), Instant::ZERO);
-        settings.lifetime = config.lifetime();
-        let account = Account {
-            config,
-            replica: Replica::new((), config.capacity, settings, now, &mut rand::rng()),
-            load: None,
-            in_flight: 0,
-            worked: Duration::ZERO,
-            counted_at: now,
-        };
+        let mut settings = GateConfig::new(config.policy, Some(config.workers));
+        (settings.max_wait, settings.learns) = (config.max_wait.into(), config.learns);
+        settings.replica.lifetime = config.lifetime();
+        let gate =
+            request::Gate::new((), config.capacity, settings, Instant::ZERO, &mut rand::rng());
+        let account = Account { gate, key: ServedKey::new() };
         Self { account: Arc::new(Mutex::new(account)), clock: Clock::new() }
     }
 
     /// The time is read under the lock, so that it never runs backwards in the account.
-    fn open(&self) -> (MutexGuard<'_, Account>, Instant) {
-        (self.account.lock().unwrap_or_else(PoisonError::into_inner), self.clock.now())
+    fn with<T>(&self, call: impl FnOnce(&mut Account, Instant) -> T) -> T {
+        let mut account = self.account.lock().unwrap_or_else(PoisonError::into_inner);
+        call(&mut account, self.clock.now())
     }
 
-    /// A client's `patience` can only shorten the wait that is allowed.
-    pub(crate) fn admit(&self, patience: Option<Duration>) -> Result<Permit, Busy> {
-        let (mut account, now) = self.open();
-        let patience = patience.unwrap_or(Duration::MAX).min(account.config.max_wait.into());
-        // So many must finish before a worker is free for this one.
-        let ahead = account.in_flight.saturating_sub(account.config.workers.get() - 1);
-        account.replica.admit_behind(Cost(ahead), Cost::ONE, patience, now)?;
-        account.count_work(now);
-        account.in_flight += 1;
-        Ok(Permit { gate: self.clone(), is_served: false })
+    pub(crate) fn admit(&self, terms: Terms) -> Result<Permit, Busy> {
+        let ticket =
+            self.with(|Account { gate, key }, now| gate.admit(key, Cost::ONE, terms, now))?;
+        Ok(Permit { gate: self.clone(), ticket: Some(ticket), outcome: Outcome::Failure })
     }
 
     pub(crate) fn contract(&self) -> Contract {
-        let (mut account, now) = self.open();
-        if let Some(Change::Contract(new)) =
-            account.replica.poll_update(now).map(|update| update.change)
-        {
-            account.load = new.load();
+        let contract = self.with(|Account { gate, key }, now| {
+            // The contract travels with each answer, so no update has anywhere to go.
+            if gate.next_deadline() <= now {
+                gate.poll_updates([((), key)], now, |(), _| ());
+            }
+            gate.contract()
+        });
+        match contract.capacity() {
+            Rate::ZERO => contract.with_lifetime(contract.lifetime().min(DRAIN)),
+            _ => contract,
         }
-        let (capacity, lifetime) = (account.replica.honored_capacity(), account.config.lifetime());
-        let lifetime = if capacity == Rate::ZERO { lifetime.min(DRAIN) } else { lifetime };
-        Contract::new(capacity, lifetime).with_load(account.load)
     }
 
     pub(crate) fn set_capacity(&self, capacity: Rate) {
-        let (mut account, now) = self.open();
-        // A replica that is given the same capacity again would keep what it has learned.
-        account.replica.set_capacity(Rate::ZERO, now);
-        account.replica.set_capacity(capacity, now);
+        self.with(|account, now| account.gate.set_capacity(capacity, now));
     }
 }
 
-/// A request in flight.
+/// A request in flight. If it is dropped, it has failed.
 #[derive(Debug)]
 pub(crate) struct Permit {
     gate: Gate,
-    is_served: bool,
+    ticket: Option<Ticket>,
+    outcome: Outcome,
 }
 
 impl Permit {
-    /// Work on a request that fails or is dropped is charged to the next that is served. So a
-    /// server that fails quickly does not learn that it is fast.
     pub(crate) fn finish(mut self, is_served: bool) {
-        self.is_served = is_served;
+        if is_served {
+            self.outcome = Outcome::Success;
+        }
     }
 }
 
 impl Drop for Permit {
     fn drop(&mut self) {
-        let (mut account, now) = self.gate.open();
-        account.count_work(now);
-        account.in_flight -= 1;
-        if self.is_served && account.config.learns {
-            let (worked, workers) =
-                (account.worked.as_micros(), u64::from(account.config.workers.get()));
-            account.replica.learn_capacity(Cost::ONE, Duration::from_micros(worked / workers), now);
-            account.worked = Duration::from_micros(worked % workers);
+        if let Some(ticket) = self.ticket.take() {
+            self.gate.with(|account, now| account.gate.finish(ticket, self.outcome, now));
         }
     }
 }

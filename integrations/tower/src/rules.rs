@@ -4,6 +4,7 @@ use std::error::Error;
 use std::hash::{Hash, Hasher};
 use std::time::Duration;
 
+use max_cap::request::Terms;
 use max_cap::{Busy, Contract, Outcome};
 use siphasher::sip::SipHasher13;
 use tower::BoxError;
@@ -32,6 +33,16 @@ pub trait Rules<Request, Response> {
     /// only when a refusal would be retried.
     fn set_patience(&self, _request: &mut Request, _patience: Duration) {}
 
+    /// Tells the server all the `terms` of this try, and returns whether they will reach it. If so,
+    /// a request that was refused early may go back there. By default it calls
+    /// [`set_patience`](Self::set_patience), and returns false.
+    fn set_terms(&self, request: &mut Request, terms: Terms) -> bool {
+        if let Some(patience) = terms.patience {
+            self.set_patience(request, patience.into());
+        }
+        false
+    }
+
     /// The contract that came with a response, if the protocol carries one.
     fn contract(&self, _response: &Response) -> Option<Contract> {
         None
@@ -56,7 +67,8 @@ impl<Request: Clone, Response> Rules<Request, Response> for Retry {
 
 /// What a sticky request sticks by, such as a user or a chunk.
 ///
-/// Clients agree on its endpoint if they hold the same capacities under the same keys.
+/// Clients agree on its endpoint if they have discovered the same capacities under the same keys.
+/// Of a server's own contract only a drain counts, so what it learns moves no request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Affinity(u64);
 

@@ -2,5 +2,6 @@
 
 mod balancer;
 mod caches;
+mod dispatcher;
 mod support;
 mod tower;

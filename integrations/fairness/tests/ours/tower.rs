@@ -99,10 +99,7 @@ fn plain_and_sticky_requests() {
     assert_keeps(&laws, subject.least_bias(COARSE));
 }
 
-/// A known fault: a retry takes the next draw of the smooth sequence, so it depends on the pick that
-/// failed. With three equal endpoints, the other two get 39 and 61 % of these requests.
 #[test]
-#[should_panic = "Unfair: it breaks Retry."]
 fn a_request_that_one_endpoint_fails() {
     // Each request has a new client, since an old one would eject the endpoint and retry no more.
     let runtime = paused();

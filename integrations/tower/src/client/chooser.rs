@@ -1,17 +1,18 @@
-//! Which endpoint gets a request: capacities, contracts, health and round trips.
+//! The endpoints' capacities and contracts, and the dispatcher that picks among them.
 
 use std::collections::HashMap;
 use std::num::NonZeroU16;
 
-use max_cap::{
-    Contract, Duration, GrowingBalancer, Health, Heap, Instant, Machines, Outcome, Policy, Rate,
-};
+use max_cap::request::{Dispatcher, Request, Step, Terms};
+use max_cap::{Contract, Duration, GrowingBalancer, Health, Heap, Instant, Policy, Rate};
 
 use super::config::Config;
-use crate::rules::Affinity;
 
 /// The digest of an endpoint's key, so that all clients know it by the same number.
 pub(super) type Id = u64;
+
+/// What the dispatcher keeps of one request.
+pub(super) type Course = Request<Id, 0, Heap>;
 
 /// A contract that claims more than this many times the configured capacity is ignored.
 const LARGEST_SURPRISE: u64 = 1_000;
@@ -24,6 +25,8 @@ struct Entry<K> {
     key: K,
     generation: Generation,
     configured: Rate,
+    /// Whether it promises nothing, or has yet to be held.
+    is_drained: bool,
     /// When the endpoint's own contract ends, and the configured capacity holds again.
     reverts_at: Instant,
 }
@@ -34,22 +37,20 @@ pub(super) struct Chooser<K> {
     reverts_at: Instant,
     /// Its contracts never end by themselves.
     balancer: GrowingBalancer<Id, Health>,
-    /// Only under Adaptive.
-    machines: Option<Machines<Id, 0, Heap>>,
-    policy: Policy,
+    /// The configured capacities of the endpoints that are not drained, for sticky requests.
+    homes: GrowingBalancer<Id, Health>,
+    pub(super) dispatcher: Dispatcher<Id, 0, Heap>,
     discoveries: u64,
 }
 
 impl<K> Chooser<K> {
     pub(super) fn new(config: &Config) -> Self {
-        let is_adaptive = matches!(config.policy, Policy::Adaptive);
-        let known = const { NonZeroU16::new(1_024).unwrap() };
         Self {
             entries: HashMap::new(),
             reverts_at: Instant::MAX,
-            balancer: GrowingBalancer::growing(config.policy, config.health),
-            machines: is_adaptive.then(|| Machines::with_limit(config.health, known)),
-            policy: config.policy,
+            balancer: GrowingBalancer::growing(config.policy, config.caps()),
+            homes: GrowingBalancer::growing(Policy::MaxCap, config.caps()),
+            dispatcher: Dispatcher::with_limit(config.for_dispatcher(), NonZeroU16::MAX),
             discoveries: 0,
         }
     }
@@ -57,34 +58,31 @@ impl<K> Chooser<K> {
     pub(super) fn insert(&mut self, id: Id, key: K, configured: Rate, now: Instant) {
         self.discoveries += 1;
         let generation = Generation(self.discoveries);
-        self.entries.insert(id, Entry { key, generation, configured, reverts_at: Instant::MAX });
+        let entry =
+            Entry { key, generation, configured, is_drained: true, reverts_at: Instant::MAX };
+        self.entries.insert(id, entry);
         self.hold(id, Contract::new(configured, Duration::MAX), now);
     }
 
     pub(super) fn remove(&mut self, id: &Id, now: Instant) {
         self.entries.remove(id);
         self.balancer.remove(id, now);
+        self.homes.remove(id, now);
+        self.dispatcher.forget(id);
     }
 
     pub(super) fn len(&self) -> usize {
         self.entries.len()
     }
 
-    /// Whether some endpoint, ready or not, has yet to be tried.
-    pub(super) fn has_other_than(&self, tried: &[Id]) -> bool {
-        self.entries.len() > tried.len() || self.entries.keys().any(|id| !tried.contains(id))
+    pub(super) fn ids(&self) -> impl Iterator<Item = &Id> {
+        self.entries.keys()
     }
 
     /// Whether the endpoint is neither ejected nor drained.
-    pub(super) fn is_in_service(&self, id: &Id, now: Instant) -> bool {
-        let has_capacity =
-            self.balancer.get(id, now).is_some_and(|held| held.capacity() > Rate::ZERO);
-        has_capacity && !self.balancer.is_ejected(id)
-    }
-
-    /// Whether some endpoint in service, ready or not, has yet to be tried.
-    pub(super) fn has_in_service(&self, tried: &[Id], now: Instant) -> bool {
-        self.entries.keys().any(|id| !tried.contains(id) && self.is_in_service(id, now))
+    pub(super) fn is_in_service(&self, id: &Id) -> bool {
+        self.entries.get(id).is_some_and(|entry| !entry.is_drained)
+            && !self.dispatcher.is_ejected(id)
     }
 
     pub(super) fn generation(&self, id: &Id) -> Option<Generation> {
@@ -113,8 +111,14 @@ impl<K> Chooser<K> {
     }
 
     fn hold(&mut self, id: Id, contract: Contract, now: Instant) {
-        // It is full only at 65,535 endpoints. One beyond those is a last resort.
+        let Some(entry) = self.entries.get_mut(&id) else { return };
+        // They are full only at 65,535 endpoints. One beyond those is a last resort.
         _ = self.balancer.insert(id, contract.with_lifetime(Duration::MAX), now);
+        let is_drained = contract.capacity() == Rate::ZERO;
+        if std::mem::replace(&mut entry.is_drained, is_drained) != is_drained {
+            let capacity = if is_drained { Rate::ZERO } else { entry.configured };
+            _ = self.homes.insert(id, Contract::new(capacity, Duration::MAX), now);
+        }
     }
 
     /// Puts the configured capacity back wherever a contract has ended.
@@ -123,44 +127,27 @@ impl<K> Chooser<K> {
             return;
         }
         self.reverts_at = Instant::MAX;
+        let mut ended = Vec::new();
         for (&id, entry) in &mut self.entries {
             if entry.reverts_at <= now {
                 entry.reverts_at = Instant::MAX;
-                _ = self.balancer.insert(id, Contract::new(entry.configured, Duration::MAX), now);
+                ended.push((id, Contract::new(entry.configured, Duration::MAX)));
             }
             self.reverts_at = self.reverts_at.min(entry.reverts_at);
         }
+        ended.into_iter().for_each(|(id, contract)| self.hold(id, contract, now));
     }
 
-    /// `None` only if no allowed endpoint has any weight.
-    pub(super) fn pick(
+    /// Where the request goes next, if any endpoint that is allowed has promised something.
+    pub(super) fn next(
         &mut self,
-        affinity: Option<Affinity>,
+        course: &mut Course,
+        is_sticky: bool,
         allow: impl Fn(&Id) -> bool,
         now: Instant,
-    ) -> Option<Id> {
-        let (balancer, rng) = (&mut self.balancer, &mut rand::rng());
-        match (affinity, &mut self.machines) {
-            (Some(affinity), _) => balancer.ranked_keyed(now, &affinity).find(allow),
-            (None, Some(machines)) => machines.pick(balancer, now, rng, allow),
-            // Inv-Load may weigh only a sample, which a smooth pick cannot do.
-            (None, None) if matches!(self.policy, Policy::InvLoad(_)) => {
-                balancer.pick_where(now, rng, allow)
-            }
-            (None, None) => {
-                let smooth = balancer.pick_smooth(now, rng).filter(&allow);
-                smooth.or_else(|| balancer.pick_where(now, rng, allow))
-            }
-        }
-    }
-
-    pub(super) fn report(&mut self, id: &Id, outcome: Outcome, took: Duration, now: Instant) {
-        self.balancer.report(id, outcome, now);
-        if let Some(machines) = &mut self.machines {
-            machines.report(id, outcome, now);
-            if outcome != Outcome::Failure {
-                machines.report_round_trip(id, took);
-            }
-        }
+    ) -> Option<(Id, Terms)> {
+        let key = if is_sticky { &mut self.homes } else { &mut self.balancer };
+        let step = self.dispatcher.next(course, key, now, &mut rand::rng(), allow);
+        if let Step::Send(id, terms) = step { Some((id, terms)) } else { None }
     }
 }

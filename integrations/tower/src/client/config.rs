@@ -1,10 +1,10 @@
 //! What the user of a balancer chooses.
 
-use std::num::NonZeroU8;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use max_cap::{Health, Policy, Rate, RetryBudget, Share};
+use max_cap::request::DispatcherConfig;
+use max_cap::{Health, Policy, Rate, RetryBudget};
 use tower::Service;
 
 /// How a [`Balance`](crate::Balance) behaves.
@@ -21,7 +21,8 @@ pub struct Config {
     /// endpoint. Default 1.
     pub retries: u8,
     /// Refusals and failures each have a budget like this one, so that an overload cannot use up
-    /// the retries that hide a dead endpoint. Default 200 tokens, and a tenth back for a success.
+    /// the retries that hide a dead endpoint. Only a retry that is lost takes a token. Default 200
+    /// tokens, and a tenth back for a success.
     pub budget: RetryBudget,
     /// The wait at which a try would rather be refused, and go elsewhere. Set it to about
     /// what a retry costs, such as 150 ms across the internet. Default 50 ms.
@@ -30,13 +31,33 @@ pub struct Config {
 
 impl Default for Config {
     fn default() -> Self {
+        let usual = DispatcherConfig::new(Policy::MaxCap);
         Self {
             policy: Policy::MaxCap,
             health: Health::new(),
-            retries: 1,
-            budget: RetryBudget::new(const { NonZeroU8::new(200).unwrap() }, Share::percent(10)),
+            retries: usual.retries,
+            budget: usual.refusal_budget.unwrap_or_default(),
             patience: Duration::from_millis(50),
         }
+    }
+}
+
+impl Config {
+    pub(super) fn for_dispatcher(&self) -> DispatcherConfig {
+        let mut config = DispatcherConfig::new(self.policy);
+        let mut health = self.health;
+        health.cap = None;
+        (config.health, config.retries) = (Some(health), self.retries);
+        (config.refusal_budget, config.failure_budget) = (Some(self.budget), Some(self.budget));
+        (config.patience, config.smooth) = (Some(self.patience.into()), true);
+        config
+    }
+
+    /// The balancers apply the cap, since they know every claim before it is first picked.
+    pub(super) fn caps(&self) -> Health {
+        let mut health = Health::new();
+        health.cap = self.health.cap;
+        health
     }
 }
 

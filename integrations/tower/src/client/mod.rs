@@ -2,6 +2,7 @@
 
 mod chooser;
 mod config;
+mod flight;
 mod future;
 mod pool;
 mod shared;
@@ -78,7 +79,7 @@ where
     /// Fails with an error of discovery, or with [`NoEndpoints`].
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
         let now = self.shared.clock.now();
-        self.shared.poll(&mut self.wait, cx, |pool, cx| pool.poll_ready(cx, &[], now))
+        self.shared.poll(&mut self.wait, cx, |pool, cx| pool.poll_ready(cx, None, now))
     }
 
     fn call(&mut self, request: Request) -> Self::Future {

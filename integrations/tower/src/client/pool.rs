@@ -5,15 +5,16 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use max_cap::{Instant, Outcome, Rate, RetryBudget};
+use max_cap::request::Terms;
+use max_cap::{Instant, Rate};
 use tokio::time::{Sleep, sleep};
 use tower::discover::{Change, Discover};
 use tower::ready_cache::{ReadyCache, error::Failed};
 use tower::{BoxError, Service};
 
-use super::chooser::{Chooser, Id};
+use super::chooser::{Chooser, Course, Id};
 use super::config::{Config, Weighted};
-use crate::rules::{Affinity, digest};
+use crate::rules::digest;
 
 /// An ejected or drained endpoint is always ready, so it must not take all that finds the others
 /// full. It is used only when none of those has been ready for this long.
@@ -35,8 +36,6 @@ pub(super) struct Pool<D: Discover, Request> {
     /// Runs while only ejected or drained endpoints are ready.
     last_resort: Option<Pin<Box<Sleep>>>,
     pub(super) chooser: Chooser<D::Key>,
-    refusals: RetryBudget,
-    failures: RetryBudget,
 }
 
 impl<D, S, Request> Pool<D, Request>
@@ -52,16 +51,14 @@ where
             calling: None,
             last_resort: None,
             chooser: Chooser::new(config),
-            refusals: config.budget,
-            failures: config.budget,
         }
     }
 
-    /// Ready when an endpoint is that has not been `tried`.
+    /// Ready when some endpoint is, or for a `retry`, one that it may try.
     pub(super) fn poll_ready(
         &mut self,
         cx: &mut Context<'_>,
-        tried: &[Id],
+        retry: Option<&Course>,
         now: Instant,
     ) -> Poll<Result<(), BoxError>> {
         if let Some(id) = self.calling.take() {
@@ -72,51 +69,57 @@ where
             self.on_broken(failed, now);
         }
         self.chooser.revert(now);
-        if self.find_ready(tried, |id| self.chooser.is_in_service(id, now)).is_some() {
+        let may_try = |id: &Id| retry.is_none_or(|course| course.may_try(id));
+        let is_wanted = |id: &Id| may_try(id) && self.chooser.is_in_service(id);
+        if self.find_ready(is_wanted).is_some() {
             self.last_resort = None;
             return Poll::Ready(Ok(()));
         }
-        if self.find_ready(tried, |_| true).is_some() {
-            if !self.chooser.has_in_service(tried, now) {
+        if self.find_ready(may_try).is_some() {
+            if !self.chooser.ids().any(is_wanted) {
                 return Poll::Ready(Ok(()));
             }
             let wait = self.last_resort.get_or_insert_with(|| Box::pin(sleep(LAST_RESORT_AFTER)));
             return wait.as_mut().poll(cx).map(Ok);
         }
         // A first try waits for an endpoint to be discovered. A retry has an answer to fall back on.
-        let may_come =
-            self.chooser.has_other_than(tried) || (tried.is_empty() && self.discover.is_some());
-        if may_come {
+        if self.chooser.ids().any(may_try) || (retry.is_none() && self.discover.is_some()) {
             Poll::Pending
         } else {
             Poll::Ready(Err(NoEndpoints(self.breakage.take()).into()))
         }
     }
 
-    /// Picks an endpoint, which must then be [called](Self::call) at once.
+    /// Picks an endpoint, which must then be [called](Self::call) at once. When one is ready,
+    /// `prepare` is told how many there are.
     pub(super) fn poll_pick(
         &mut self,
         cx: &mut Context<'_>,
-        affinity: Option<Affinity>,
-        tried: &[Id],
+        course: &mut Course,
+        (is_retry, is_sticky): (bool, bool),
+        mut prepare: impl FnMut(&mut Course, usize),
         now: Instant,
-    ) -> Poll<Result<Id, BoxError>> {
+    ) -> Poll<Result<(Id, Terms), BoxError>> {
         loop {
-            std::task::ready!(self.poll_ready(cx, tried, now))?;
-            let allow = |id: &Id| !tried.contains(id) && self.endpoints.get_ready(id).is_some();
-            // If all that are ready have promised nothing, one of them must say so itself.
-            let Some(id) = self
-                .chooser
-                .pick(affinity, allow, now)
-                .or_else(|| self.find_ready(tried, |_| true))
-            else {
-                continue;
-            };
+            std::task::ready!(self.poll_ready(cx, is_retry.then_some(course), now))?;
+            prepare(course, self.chooser.len());
+            let before = course.clone();
+            let is_ready = |id: &Id| self.endpoints.get_ready(id).is_some();
+            let picked = self.chooser.next(course, is_sticky, is_ready, now).or_else(|| {
+                // If all that are ready have promised nothing, one of them must say so itself.
+                let id = self.find_ready(|id| course.may_try(id))?;
+                Some((id, self.chooser.dispatcher.assign(course, id, Rate::ZERO, [], now)))
+            });
+            let Some((id, terms)) = picked else { continue };
             // It may have been ready long ago, and have lost its connection since.
-            match self.endpoints.check_ready(cx, &id) {
-                Ok(true) => return Poll::Ready(Ok(id)),
-                Ok(false) => {}
-                Err(failed) => self.on_broken(failed, now),
+            let readiness = self.endpoints.check_ready(cx, &id);
+            if let Ok(true) = readiness {
+                return Poll::Ready(Ok((id, terms)));
+            }
+            // Nothing was sent, so the request has lost no try.
+            self.chooser.dispatcher.cancel(&mut std::mem::replace(course, before));
+            if let Err(failed) = readiness {
+                self.on_broken(failed, now);
             }
         }
     }
@@ -128,30 +131,8 @@ where
         response
     }
 
-    /// Counts a try against the retry budgets.
-    pub(super) fn spend(&mut self, endpoint: Id, outcome: Outcome, now: Instant) {
-        // All that was sent to a hanging endpoint fails at once. To move that elsewhere is no storm.
-        let is_old_news = outcome == Outcome::Failure
-            && !self.chooser.is_in_service(&endpoint, now)
-            && self.chooser.has_in_service(&[], now);
-        if outcome != Outcome::Busy && !is_old_news {
-            self.failures.report(outcome);
-        }
-        if outcome != Outcome::Failure {
-            self.refusals.report(outcome);
-        }
-    }
-
-    pub(super) fn may_retry(&self, outcome: Outcome) -> bool {
-        match outcome {
-            Outcome::Busy => self.refusals.allows_retry(),
-            Outcome::Failure => self.failures.allows_retry(),
-            _ => false,
-        }
-    }
-
-    fn find_ready(&self, tried: &[Id], test: impl Fn(&Id) -> bool) -> Option<Id> {
-        self.endpoints.iter_ready().map(|(&id, _)| id).find(|id| !tried.contains(id) && test(id))
+    fn find_ready(&self, test: impl Fn(&Id) -> bool) -> Option<Id> {
+        self.endpoints.iter_ready().map(|(&id, _)| id).find(test)
     }
 
     fn discover(&mut self, cx: &mut Context<'_>, now: Instant) -> Result<(), BoxError> {

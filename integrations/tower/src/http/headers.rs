@@ -1,8 +1,9 @@
-//! The two headers. Both are structured fields, as in RFC 9651.
+//! The headers. All are structured fields, as in RFC 9651.
 
 use std::ops::RangeInclusive;
 
 use http::{HeaderMap, HeaderName, HeaderValue};
+use max_cap::request::Terms;
 use max_cap::{Contract, Duration, Rate};
 use sfv::{BareItem, Dictionary, FieldType, Item, ListEntry, Parser};
 
@@ -10,6 +11,8 @@ use sfv::{BareItem, Dictionary, FieldType, Item, ListEntry, Parser};
 pub const CONTRACT: HeaderName = HeaderName::from_static("max-cap-contract");
 /// In a request: the milliseconds of waiting beyond which it would rather be refused.
 pub const PATIENCE: HeaderName = HeaderName::from_static("max-cap-patience");
+/// In a request, under Adaptive: the `load` at which a server that has just started should begin.
+pub const LEVEL: HeaderName = HeaderName::from_static("max-cap-level");
 
 const LIFETIMES: RangeInclusive<Duration> = Duration::from_secs(1)..=Duration::from_secs(3_600);
 
@@ -27,9 +30,7 @@ pub(super) fn read_contract(headers: &HeaderMap) -> Option<Contract> {
         ListEntry::Item(item) => thousandths(&item.bare_item),
         ListEntry::InnerList(_) => None,
     };
-    let rate = |entry| {
-        number(entry).filter(|&n| n <= Rate::MAX.as_thousandths()).map(Rate::from_thousandths)
-    };
+    let rate = |entry| rate(number(entry)?);
     let lifetime = Duration::from_millis(number(members.get("lifetime")?)?);
     let load = match members.get("load") {
         Some(load) => Some(rate(load)?),
@@ -43,8 +44,30 @@ pub(super) fn write_patience(headers: &mut HeaderMap, patience: Duration) {
     headers.insert(PATIENCE, patience.as_millis().into());
 }
 
-pub(super) fn read_patience(headers: &HeaderMap) -> Option<Duration> {
-    thousandths(&read::<Item>(headers, PATIENCE)?.bare_item).map(Duration::from_micros)
+pub(super) fn write_terms(headers: &mut HeaderMap, terms: Terms) {
+    if let Some(patience) = terms.patience {
+        write_patience(headers, patience);
+    }
+    if let Some(level) = terms.level {
+        headers.insert(LEVEL, HeaderValue::try_from(level.to_string()).expect("it is printable"));
+    }
+}
+
+/// The terms are meant for this server. A proxy must not pass them on to the next.
+pub(super) fn take_terms(headers: &mut HeaderMap) -> Terms {
+    let mut take = |name: HeaderName| {
+        let item = read::<Item>(headers, name.clone());
+        headers.remove(name);
+        thousandths(&item?.bare_item)
+    };
+    let mut terms = Terms::default();
+    terms.patience = take(PATIENCE).map(Duration::from_micros);
+    terms.level = take(LEVEL).and_then(rate);
+    terms
+}
+
+fn rate(thousandths: u64) -> Option<Rate> {
+    (thousandths <= Rate::MAX.as_thousandths()).then_some(Rate::from_thousandths(thousandths))
 }
 
 /// A header that comes twice is from two servers, or is broken. Neither can be believed.

@@ -8,6 +8,6 @@ mod headers;
 mod rules;
 mod server;
 
-pub use headers::{CONTRACT, PATIENCE};
+pub use headers::{CONTRACT, LEVEL, PATIENCE};
 pub use rules::HttpRules;
 pub use server::{HttpAdmission, HttpAdmissionFuture, HttpAdmissionLayer};

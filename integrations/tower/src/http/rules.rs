@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use http::{Request, Response, StatusCode};
+use max_cap::request::Terms;
 use max_cap::{Contract, Outcome};
 use tower::BoxError;
 
@@ -35,6 +36,11 @@ impl<In: Clone, Out> Rules<Request<In>, Response<Out>> for HttpRules {
 
     fn set_patience(&self, request: &mut Request<In>, patience: Duration) {
         headers::write_patience(request.headers_mut(), patience.into());
+    }
+
+    fn set_terms(&self, request: &mut Request<In>, terms: Terms) -> bool {
+        headers::write_terms(request.headers_mut(), terms);
+        true
     }
 
     fn contract(&self, response: &Response<Out>) -> Option<Contract> {

@@ -55,9 +55,7 @@ where
     }
 
     fn call(&mut self, mut request: Request<In>) -> Self::Future {
-        let admitted = self.gate.admit(headers::read_patience(request.headers()));
-        // It is meant for this server. A proxy must not pass it on to the next.
-        request.headers_mut().remove(headers::PATIENCE);
+        let admitted = self.gate.admit(headers::take_terms(request.headers_mut()));
         let verdict = Verdict::new(admitted, || Oneshot::new(self.inner.clone(), request));
         HttpAdmissionFuture { verdict, gate: self.gate.clone() }
     }

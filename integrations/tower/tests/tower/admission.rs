@@ -46,8 +46,9 @@ async fn dropped_requests_give_up_their_places() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_wrong_capacity_is_corrected_at_any_load_and_quick_failures_do_not_count() {
-    for (told, gap) in [(400, 500), (4, 500), (400, 30), (4, 30), (400, 10)] {
+async fn a_wrong_capacity_is_corrected_only_while_the_server_is_busy_and_quick_failures_do_not_count()
+ {
+    for (told, gap, right) in [(400, 500, 400.0), (4, 500, 4.0), (400, 10, 40.0), (8, 10, 40.0)] {
         let (layer, service) = server(told, 4);
         for _ in 0..60_000 / gap {
             tokio::spawn(service.clone().oneshot(true));
@@ -55,7 +56,10 @@ async fn a_wrong_capacity_is_corrected_at_any_load_and_quick_failures_do_not_cou
             sleep(Duration::from_millis(gap)).await;
         }
         let learned = layer.contract().capacity().as_f64();
-        assert!((35.0..45.0).contains(&learned), "told {told}, one each {gap} ms: {learned}");
+        assert!(
+            (0.85..1.15).contains(&(learned / right)),
+            "told {told}, one each {gap} ms: {learned}"
+        );
     }
 }
 
@@ -82,9 +86,7 @@ async fn requests_that_wait_for_the_inner_service_to_be_ready_are_counted() {
 #[tokio::test(start_paused = true)]
 async fn a_new_capacity_holds_at_once_and_a_drain_is_announced_only_briefly() {
     let (layer, service) = server(400, 1);
-    for _ in 0..100 {
-        service.clone().oneshot(true).await.unwrap();
-    }
+    join_all((0..300).map(|_| service.clone().oneshot(true))).await;
     assert!(layer.contract().capacity() < Rate::per_second(20));
     for (capacity, seconds) in [(400, 300), (0, 10), (5, 300)] {
         layer.set_capacity(Rate::per_second(capacity));

@@ -3,6 +3,9 @@
 mod admission;
 mod balancing;
 mod contracts;
+mod gains;
+mod harms;
 mod readiness;
 mod retries;
 mod support;
+mod world;

@@ -44,8 +44,8 @@ async fn the_budget_stops_a_storm_and_refusals_leave_the_failures_theirs() {
     let fleet = Fleet::new(&[1, 1, 1], Retry, Config::default());
     for outcome in [Outcome::Busy, Outcome::Failure] {
         all(&fleet, outcome);
-        // Half of 200 tokens, and each retried request takes two.
-        assert_eq!(fleet.load(1_000).await.0.iter().sum::<usize>(), 1_050);
+        // Half of 200 tokens, and each lost retry takes one.
+        assert_eq!(fleet.load(1_000).await.0.iter().sum::<usize>(), 1_100);
     }
 }
 
