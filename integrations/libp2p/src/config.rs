@@ -4,6 +4,7 @@ use std::num::NonZeroU16;
 use std::time::Duration;
 
 use libp2p_swarm::StreamProtocol;
+use max_cap::request::DispatcherConfig;
 use max_cap::{Health, Policy, Rate, cup};
 
 use crate::error::Error;
@@ -83,6 +84,24 @@ impl Config {
 
     pub(crate) fn max_provided_keys(&self) -> usize {
         self.max_keys.get().div_ceil(4).into()
+    }
+
+    pub(crate) fn for_dispatcher(&self) -> DispatcherConfig {
+        let (mut config, mut health) = (DispatcherConfig::new(self.policy), self.health);
+        health.cap = None;
+        (config.health, config.retries) = (Some(health), u8::MAX);
+        // Dead providers stay in records for days, so failures are no sign of an overload.
+        config.failure_budget = None;
+        // The user's own protocol carries no terms.
+        config.patience = None;
+        config
+    }
+
+    /// Each key applies the cap, since it knows every claim before that is first picked.
+    pub(crate) fn for_roster(&self) -> Health {
+        let mut health = Health::new();
+        health.cap = self.health.cap;
+        health
     }
 
     pub(crate) fn for_node(&self) -> (cup::Config, cup::Limits) {

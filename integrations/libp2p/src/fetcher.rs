@@ -13,14 +13,14 @@ use libp2p_request_response::{
 use libp2p_swarm::{
     ConnectionDenied, ConnectionId, FromSwarm, NetworkBehaviour, THandler, THandlerInEvent, ToSwarm,
 };
-use max_cap::{Outcome, RetryBudget};
+use max_cap::Outcome;
 
 use crate::behaviour::Behaviour;
 use crate::deniable::Deniable;
 use crate::error::Unserved;
 use crate::event::Event;
 use crate::forward::forward_to_parts;
-use crate::pick::{Pick, RequestId};
+use crate::pick::{Course, Pick, RequestId};
 
 /// What a [`Fetcher`] hands to the swarm.
 #[derive(Debug)]
@@ -73,12 +73,11 @@ pub struct Parts<Store, C: Codec + Clone + Send + 'static> {
 /// Holds a [`Behaviour`] and your request-response protocol, and takes each fetch from one replica
 /// to the next until one serves it.
 ///
-/// No replica is tried twice. A failure is always retried, and "busy" only within a
-/// [`RetryBudget`], so that retries cannot multiply an overload.
+/// No replica is tried twice. A failure is always retried, and "busy" unless many such retries
+/// have lately been refused too, so that retries cannot multiply an overload.
 pub struct Fetcher<Store, C: Codec + Clone + Send + 'static> {
     parts: Parts<Store, C>,
     judge: Judge<C>,
-    budget: RetryBudget,
     fetches: HashMap<RequestId, C::Request>,
     tries: HashMap<OutboundRequestId, Pick>,
 }
@@ -100,7 +99,6 @@ where
         Self {
             parts: Parts { max_cap, protocol: Deniable::new(protocol) },
             judge,
-            budget: RetryBudget::default(),
             fetches: HashMap::new(),
             tries: HashMap::new(),
         }
@@ -172,14 +170,10 @@ where
         let outcome =
             response.as_ref().map_or(Outcome::Failure, |one| (self.judge)(pick.key(), one));
         self.parts.max_cap.report(&pick, outcome);
-        // Dead providers stay in records for days, so failures are no sign of an overload.
-        if outcome != Outcome::Failure {
-            self.budget.report(outcome);
-        }
         let id = pick.id();
         let end = match (outcome, response) {
             (Outcome::Success, Some(response)) => FetchEvent::Fetched { pick, response },
-            (Outcome::Busy, _) if !self.budget.allows_retry() => {
+            (Outcome::Busy, _) if pick.reported.get().is_some_and(Course::is_over) => {
                 FetchEvent::Unserved { id, key: pick.request.key, reason: Unserved::Busy }
             }
             _ => {

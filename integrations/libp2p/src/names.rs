@@ -16,7 +16,7 @@ pub(crate) fn position_of(key: &RecordKey) -> Position {
 }
 
 /// A `PeerId` that can go on the wire.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Peer(pub(crate) PeerId);
 
 impl Field for Peer {

@@ -1,8 +1,15 @@
 //! A request, and the replica that it is to try.
 
+use std::sync::OnceLock;
+
 use libp2p_identity::PeerId;
 use libp2p_kad::RecordKey;
-use max_cap::Instant;
+use max_cap::{Heap, Instant};
+
+use crate::names::Peer;
+
+/// What the dispatcher keeps of one request.
+pub(crate) type Course = max_cap::request::Request<Peer, 0, Heap>;
 
 /// Names one request, through all its retries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -16,7 +23,8 @@ pub struct RequestId(pub(crate) u64);
 pub struct Pick {
     pub(crate) request: Request,
     pub(crate) replica: PeerId,
-    pub(crate) picked_at: Instant,
+    /// The request's course after the outcome was reported.
+    pub(crate) reported: OnceLock<Course>,
 }
 
 impl Pick {
@@ -47,4 +55,5 @@ pub(crate) struct Request {
     pub(crate) key: RecordKey,
     pub(crate) tried: Vec<PeerId>,
     pub(crate) made_at: Instant,
+    pub(crate) course: Course,
 }

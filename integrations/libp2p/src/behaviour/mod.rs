@@ -129,9 +129,10 @@ impl<Store: RecordStore + Send + 'static> Behaviour<Store> {
         self.driver.requests.start(key, self.alarm.now())
     }
 
-    /// Says how the try went. A replica that keeps failing is passed over for a while.
+    /// Says how the try went. A replica that keeps failing is passed over for a while, under
+    /// every key.
     ///
-    /// Under Adaptive, the time from the pick to this call counts as the replica's round trip.
+    /// Under Adaptive, the time from the pick to a report of success counts as the replica's round trip.
     /// For a long download, report when it has begun.
     pub fn report(&mut self, pick: &Pick, outcome: Outcome) {
         self.driver.requests.report(pick, outcome, self.alarm.now());

@@ -2,6 +2,7 @@
 
 mod connections;
 mod inbox;
+mod newcomer;
 mod publishing;
 
 use std::collections::{HashMap, VecDeque};
@@ -81,6 +82,7 @@ impl Driver {
     ) -> Option<Instant> {
         self.mend_routes(now);
         self.node.handle_timeout(now, &self.routes);
+        self.look_around(now);
         self.publish(kademlia, now);
         self.drain_node(now);
         self.requests.advance(&mut self.node, &self.routes, now, &mut self.events);
@@ -310,6 +312,10 @@ impl Driver {
         while let Some(event) = self.node.poll_event() {
             match event {
                 cup::Event::Unpublished(key) => self.tell_outcome(&key),
+                cup::Event::Answered(key) => {
+                    self.show_others(&key, now);
+                    self.requests.on_cup_event(event, now);
+                }
                 other => self.requests.on_cup_event(other, now),
             }
         }

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use libp2p_identity::{Keypair, PeerId};
 use libp2p_kad::RecordKey;
 use libp2p_swarm::FromSwarm;
-use max_cap::{Duration, Instant, Policy, Rate, Replica, ReplicaConfig, ServedKey};
+use max_cap::{Contract, Duration, Instant, Policy, Rate, ServedKey};
 
 use self::addresses::Addresses;
 use self::offer::{Capacity, Offer, Supply};
@@ -51,6 +51,8 @@ pub(crate) struct Offers {
     max_keys: usize,
     max_subscribers: usize,
     pub(crate) subscribers_evicted: u32,
+    /// The keys whose other providers a new gate wants to see.
+    pub(crate) looks: Vec<Position>,
 }
 
 impl Offers {
@@ -69,13 +71,14 @@ impl Offers {
             max_keys: config.max_provided_keys(),
             max_subscribers: config.max_subscribers.get().into(),
             subscribers_evicted: 0,
+            looks: Vec::new(),
         }
     }
 
     pub(crate) fn set_machine_capacity(&mut self, capacity: Rate, now: Instant) {
         match &mut self.machine {
-            Some(machine) => machine.replica.set_capacity(capacity, now),
-            None => self.machine = Some(new_capacity(self.policy, capacity, now)),
+            Some(machine) => machine.gate.set_capacity(capacity, now),
+            None => self.machine = Some(Capacity::new(self.policy, capacity, now)),
         }
     }
 
@@ -107,11 +110,12 @@ impl Offers {
         let mut due = if is_new { now } else { FIRST };
         match (capacity, &mut offer.supply) {
             (Some(capacity), Supply::Own(own)) => {
-                own.replica.set_capacity(capacity, now);
+                own.0.gate.set_capacity(capacity, now);
                 due = offer.deadline().filter(|&at| now < at).unwrap_or(FIRST);
             }
             (Some(capacity), supply) => {
-                *supply = Supply::Own(Box::new(new_capacity(self.policy, capacity, now)));
+                let own = (Capacity::new(self.policy, capacity, now), ServedKey::new());
+                *supply = Supply::Own(Box::new(own));
             }
             (None, supply) => *supply = Supply::Machine,
         }
@@ -155,17 +159,35 @@ impl Offers {
     pub(crate) fn admit(&mut self, key: &Position, now: Instant) -> Result<(), Refusal> {
         let offer = live(&mut self.offers, key).ok_or(Refusal::NotProvided)?;
         if let Supply::Own(own) = &mut offer.supply {
-            own.replica.admit(now).map_err(Refusal::Busy)?;
+            let (capacity, served) = &mut **own;
+            self.looks.extend((self.machine.is_none() && capacity.take_look()).then_some(*key));
+            capacity.admit(served, now)?;
         }
         let Some(machine) = &mut self.machine else { return Ok(()) };
-        // A key in demand needs the steering factor that it was spared while idle, and needs any
-        // news before the idle keys do.
-        offer.served.record();
-        let is_queued = self.due.time_of(key).is_some_and(|due| due <= now);
-        if machine.replica.update_for(&mut offer.served, now).is_some() || is_queued {
+        self.looks.extend(machine.take_look().then_some(*key));
+        // A key in demand needs any news before the idle keys do.
+        if self.due.time_of(key).is_some_and(|due| due <= now) {
             self.due.bring_forward(*key, FIRST);
         }
-        machine.replica.admit(now).map_err(Refusal::Busy)
+        machine.admit(&mut offer.served, now)
+    }
+
+    /// Shows the gate of a provided key the contracts of its `others`, in case that gate is new.
+    pub(crate) fn start_beside(
+        &mut self,
+        key: &Position,
+        others: impl Iterator<Item = Contract>,
+        now: Instant,
+    ) {
+        let Some(offer) = live(&mut self.offers, key) else { return };
+        match (&mut self.machine, &mut offer.supply) {
+            (Some(machine), _) => machine.gate.start_beside(others, now),
+            (None, Supply::Own(own)) => {
+                own.0.gate.start_beside(others, now);
+                self.due.bring_forward(*key, own.0.gate.next_deadline());
+            }
+            (None, _) => {}
+        }
     }
 
     /// Adds a direct subscriber to a provided key, and gives the contract to send it. If there is
@@ -229,13 +251,9 @@ impl Offers {
     }
 
     fn poll_machine(&mut self, now: Instant) {
-        let Some(machine) = &mut self.machine else { return };
-        if machine.poll(now) {
-            for (&key, offer) in &mut self.offers {
-                if machine.replica.update_for(&mut offer.served, now).is_some() {
-                    self.due.bring_forward(key, now);
-                }
-            }
+        if let Some(machine) = self.machine.as_mut().filter(|m| m.gate.next_deadline() <= now) {
+            let keys = self.offers.iter_mut().map(|(&key, offer)| (key, &mut offer.served));
+            machine.gate.poll_updates(keys, now, |key, _| self.due.bring_forward(key, now));
         }
     }
 
@@ -267,19 +285,12 @@ impl Offers {
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
         let signing = self.due.next_deadline().map(|due| due.max(self.next_slot));
-        signing.into_iter().chain(self.machine.as_ref().map(|m| m.replica.next_deadline())).min()
+        signing.into_iter().chain(self.machine.as_ref().map(|m| m.gate.next_deadline())).min()
     }
 }
 
 fn live<'a>(offers: &'a mut HashMap<Position, Offer>, key: &Position) -> Option<&'a mut Offer> {
     offers.get_mut(key).filter(|offer| !offer.is_withdrawn())
-}
-
-/// The replica gives only news. Each offer times its own refreshes.
-fn new_capacity(policy: Policy, capacity: Rate, now: Instant) -> Capacity {
-    let mut config = ReplicaConfig::new(policy);
-    config.lifetime = Duration::from_secs(u32::MAX.into());
-    Capacity::new(Replica::new((), capacity, config, now, &mut rand::rng()))
 }
 
 #[cfg(test)]

@@ -2,35 +2,46 @@
 
 use libp2p_identity::PeerId;
 use libp2p_kad::RecordKey;
-use max_cap::{Change, Contract, Duration, Instant, Replica, ServedKey};
+use max_cap::request::{Gate, GateConfig, Terms};
+use max_cap::{Change, Contract, Cost, Duration, Instant, Policy, Rate, ServedKey};
 
 use crate::agenda::Agenda;
+use crate::error::Refusal;
 use crate::proof::Update;
 
-/// A capacity, with its admission and the last promise that it gave.
+/// A new gate looks at the other providers of the keys of this many first requests.
+const LOOKS: u8 = 8;
+
+/// A capacity, and the gate that holds requests to it.
 pub(super) struct Capacity {
-    pub(super) replica: Replica<()>,
-    promise: Option<Contract>,
+    pub(super) gate: Gate<()>,
+    looks_left: u8,
 }
 
 impl Capacity {
-    pub(super) fn new(replica: Replica<()>) -> Self {
-        Self { replica, promise: None }
+    /// The user's protocol does not say when a request ends, so the gate is a rate limit. It gives
+    /// only news, since each offer times its own refreshes.
+    pub(super) fn new(policy: Policy, capacity: Rate, now: Instant) -> Self {
+        let mut config = GateConfig::new(policy, None);
+        config.replica.lifetime = Duration::from_secs(u32::MAX.into());
+        let looks_left = if matches!(policy, Policy::Adaptive) { LOOKS } else { 0 };
+        Self { gate: Gate::new((), capacity, config, now, &mut rand::rng()), looks_left }
     }
 
-    /// Takes the replica's next promise if one is due, and returns whether it was.
-    pub(super) fn poll(&mut self, now: Instant) -> bool {
-        let change = self.replica.poll_update(now).map(|update| update.change);
-        let Some(Change::Contract(promise)) = change else { return false };
-        self.promise = Some(promise);
-        true
+    pub(super) fn admit(&mut self, key: &mut ServedKey, now: Instant) -> Result<(), Refusal> {
+        self.gate.admit(key, Cost::ONE, Terms::default(), now).map(drop).map_err(Refusal::Busy)
+    }
+
+    /// Whether to find out where the other providers of this request's key have steered to.
+    pub(super) fn take_look(&mut self) -> bool {
+        self.looks_left.checked_sub(1).inspect(|&left| self.looks_left = left).is_some()
     }
 }
 
 /// What an offer draws on.
 pub(super) enum Supply {
     /// A capacity of its own, within the machine's if that is set.
-    Own(Box<Capacity>),
+    Own(Box<(Capacity, ServedKey)>),
     Machine,
     /// Nothing any more. It is kept for its subscribers, in case the key is provided again.
     Withdrawn,
@@ -39,6 +50,7 @@ pub(super) enum Supply {
 pub(super) struct Offer {
     pub(super) key: RecordKey,
     pub(super) supply: Supply,
+    /// What the machine's gate keeps for it.
     pub(super) served: ServedKey,
     /// The last update and when it was signed, unless the addresses in it are out of date.
     pub(super) signed: Option<(Update, Instant)>,
@@ -59,19 +71,17 @@ impl Offer {
         lifetime: Duration,
         now: Instant,
     ) -> Change {
-        let shared = machine.and_then(|machine| {
-            machine.replica.update_for(&mut self.served, now);
-            machine.promise
-        });
+        let shared = machine.map(|machine| machine.gate.contract());
         let promise = match &mut self.supply {
             Supply::Own(own) => {
-                own.poll(now);
+                let (Capacity { gate, .. }, served) = &mut **own;
+                gate.poll_updates([((), served)], now, |(), _| ());
                 // The machine's load is the one that matters, and the lower of the capacities.
-                let within = |(own, shared): (Contract, Contract)| {
+                let own = gate.contract();
+                Some(shared.map_or(own, |shared| {
                     let capacity = own.capacity().min(shared.capacity());
                     Contract::new(capacity, lifetime).with_load(shared.load())
-                };
-                own.promise.zip(shared).map(within).or(own.promise)
+                }))
             }
             Supply::Machine => shared,
             Supply::Withdrawn => None,
@@ -102,7 +112,7 @@ impl Offer {
     /// `None` once nothing is left of it.
     pub(super) fn deadline(&self) -> Option<Instant> {
         match &self.supply {
-            Supply::Own(own) => Some(own.replica.next_deadline().min(self.refresh_at)),
+            Supply::Own(own) => Some(own.0.gate.next_deadline().min(self.refresh_at)),
             Supply::Machine => Some(self.refresh_at),
             Supply::Withdrawn => self.subscribers.as_ref()?.last_deadline(),
         }

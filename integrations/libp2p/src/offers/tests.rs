@@ -1,6 +1,8 @@
 use libp2p_core::transport::ListenerId;
 use libp2p_swarm::NewListenAddr;
-use max_cap::Change;
+use max_cap::{Balancer, Change};
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
 
@@ -13,7 +15,7 @@ fn key(number: u32) -> RecordKey {
 /// A machine of capacity 100 that provides so many keys.
 fn machine(policy: Policy, keys: u32) -> Offers {
     let mut offers =
-        Offers::new(&Keypair::generate_ed25519(), &Config { policy, ..Config::default() });
+        Offers::new(&crate::seeded::identity(), &Config { policy, ..Config::default() });
     let listening =
         NewListenAddr { listener_id: ListenerId::next(), addr: &"/memory/1".parse().unwrap() };
     offers.on_swarm_event(&FromSwarm::NewListenAddr(listening), Instant::ZERO);
@@ -117,4 +119,37 @@ fn under_adaptive_an_overloaded_machine_tells_the_key_in_demand_before_the_idle_
     }
     assert!(news.contains(&key(0)), "its first refresh is at 240 s");
     assert!(news.len() < 15, "the rest get only their refreshes: {}", news.len());
+}
+
+#[test]
+fn under_adaptive_thousands_of_cold_keys_do_not_make_a_machine_swing() {
+    const KEYS: u32 = 3_000;
+    let rng = &mut Xoshiro256PlusPlus::seed_from_u64(1);
+    // The first holds every key, and the others a third each. Max-Cap would give it 50 a second.
+    let mut machines = [0, 1, 2, 3].map(|number| {
+        let mut offers = machine(Policy::Adaptive, 0);
+        offers.set_machine_capacity(Rate::per_second(40), Instant::ZERO);
+        let held = (0..KEYS).filter(|key| number == 0 || key % 3 == number - 1);
+        held.for_each(|number| offers.provide(key(number), None, Instant::ZERO).unwrap());
+        offers
+    });
+    let mut holders = HashMap::<RecordKey, Balancer<usize, 2>>::new();
+    let mut first_got = [0; 20];
+    for tick in 0..40_000 {
+        let now = Instant::from_millis(10 * tick);
+        for (number, offers) in machines.iter_mut().enumerate() {
+            while let Some(Signed { key, update, .. }) = offers.poll_update(now) {
+                let Change::Contract(contract) = update.change else { unreachable!() };
+                let key = holders.entry(key).or_insert_with(|| Balancer::new(Policy::Adaptive));
+                key.insert(number, contract, now).unwrap();
+            }
+        }
+        let wanted = key(rng.random_range(0..KEYS));
+        if let Some(number) = holders.get_mut(&wanted).and_then(|key| key.pick(now, rng)) {
+            _ = machines[number].admit(&position_of(&wanted), now);
+            first_got[tick as usize / 2_000] += u32::from(number == 0);
+        }
+    }
+    let rates = first_got.map(|count| count / 20);
+    assert!(rates[3..].iter().all(|rate| (20..36).contains(rate)), "{rates:?}");
 }

@@ -10,12 +10,14 @@ mod search;
 
 use std::collections::{HashMap, VecDeque};
 use std::num::NonZeroU16;
+use std::sync::OnceLock;
 
 use libp2p_core::Multiaddr;
 use libp2p_identity::PeerId;
 use libp2p_kad::{QueryId, RecordKey};
 use max_cap::cup::{self, Hop, Overlay};
-use max_cap::{Duration, Heap, Instant, Machines, Outcome, Policy, Rate};
+use max_cap::request::{Dispatcher, Step};
+use max_cap::{Duration, Heap, Instant, Outcome, Rate};
 
 pub(crate) use self::listing::Standing;
 
@@ -27,10 +29,10 @@ use crate::error::Unserved;
 use crate::event::Event;
 use crate::names::{Peer, Position, position_of};
 use crate::node::Node;
-use crate::pick::{Pick, Request, RequestId};
+use crate::pick::{Course, Pick, Request, RequestId};
 use crate::routes::Routes;
 
-/// Under Adaptive, the machines whose health and round trips are remembered.
+/// The machines whose health and round trips are remembered.
 const MACHINES: NonZeroU16 = NonZeroU16::new(1_024).unwrap();
 
 /// Each request that goes in comes out as exactly one event.
@@ -45,15 +47,13 @@ pub(crate) struct Requests {
     providers: Providers,
     queued_lookups: Agenda<Position>,
     open_lookups: HashMap<QueryId, Position>,
-    /// Under Adaptive, health is kept for each machine, and not for each key.
-    machines: Option<Machines<Peer, 0, Heap>>,
+    dispatcher: Dispatcher<Peer, 0, Heap>,
     /// The direct subscriptions to send.
     pub(crate) asks: Vec<(PeerId, RecordKey)>,
 }
 
 impl Requests {
     pub(crate) fn new(local: PeerId, config: Config) -> Self {
-        let is_adaptive = matches!(config.policy, Policy::Adaptive);
         Self {
             local,
             issued: 0,
@@ -63,7 +63,7 @@ impl Requests {
             providers: Providers::default(),
             queued_lookups: Agenda::default(),
             open_lookups: HashMap::new(),
-            machines: is_adaptive.then(|| Machines::with_limit(config.health, MACHINES)),
+            dispatcher: Dispatcher::with_limit(config.for_dispatcher(), MACHINES),
             asks: Vec::new(),
             config,
         }
@@ -72,27 +72,37 @@ impl Requests {
     pub(crate) fn start(&mut self, key: RecordKey, now: Instant) -> RequestId {
         self.issued += 1;
         let id = RequestId(self.issued);
-        self.new.push(Request { id, key, tried: Vec::new(), made_at: now });
+        self.new.push(Request {
+            id,
+            key,
+            tried: Vec::new(),
+            made_at: now,
+            course: Course::default(),
+        });
         id
     }
 
-    pub(crate) fn retry(&mut self, Pick { mut request, replica, .. }: Pick) {
+    /// The user may insist on a retry that the dispatcher would not make. It starts a new course.
+    pub(crate) fn retry(&mut self, Pick { mut request, replica, reported }: Pick) {
+        match reported.into_inner() {
+            Some(course) => request.course = course,
+            None => self.dispatcher.cancel(&mut request.course),
+        }
+        if request.course.is_over() {
+            request.course = Course::default();
+        }
         request.tried.push(replica);
         self.new.push(request);
     }
 
     pub(crate) fn report(&mut self, pick: &Pick, outcome: Outcome, now: Instant) {
-        let replica = Peer(pick.replica);
-        let mut search = self.searches.get_mut(&position_of(pick.key()));
-        search.iter_mut().for_each(|search| search.on_outcome(outcome, now));
-        if let Some(machines) = &mut self.machines {
-            machines.report(&replica, outcome, now);
-            if outcome != Outcome::Failure {
-                machines.report_round_trip(&replica, now - pick.picked_at);
-            }
-        } else if let Some(search) = search {
-            search.roster.report(&replica, outcome, now);
+        if let Some(search) = self.searches.get_mut(&position_of(pick.key())) {
+            search.on_outcome(outcome, now);
         }
+        let mut course = pick.request.course.clone();
+        self.dispatcher.report(&mut course, outcome, now);
+        // Of several reports, the first decides how the request goes on.
+        _ = pick.reported.set(course);
     }
 
     /// Where the provider records say that `peer` is.
@@ -306,8 +316,8 @@ impl Requests {
         events: &mut VecDeque<Event>,
     ) {
         let may_pick = search.may_pick(awaits_cup, now);
-        for request in std::mem::take(&mut search.waiting) {
-            let mut replica = may_pick.then(|| self.pick(search, &request, now)).flatten();
+        for mut request in std::mem::take(&mut search.waiting) {
+            let mut replica = may_pick.then(|| self.pick(search, &mut request, now)).flatten();
             // A later request may have reopened the wait for CUP, but that is not this one's wait.
             let has_timed_out = search.timed_out_at > Some(request.made_at);
             if replica.is_none() {
@@ -318,9 +328,15 @@ impl Requests {
                 replica = search
                     .last_resort(&request, now)
                     .filter(|_| self.config.plain_capacity > Rate::ZERO);
+                if let Some(peer) = replica {
+                    let (course, capacity) = (&mut request.course, self.config.plain_capacity);
+                    self.dispatcher.assign(course, Peer(peer), capacity, [], now);
+                }
             }
             events.push_back(match (replica, search.cup) {
-                (Some(replica), _) => Event::Picked(Pick { request, replica, picked_at: now }),
+                (Some(replica), _) => {
+                    Event::Picked(Pick { request, replica, reported: OnceLock::new() })
+                }
                 _ if !request.tried.is_empty() => unserved(request, Unserved::Exhausted),
                 _ if has_timed_out => unserved(request, Unserved::TimedOut),
                 (_, Cup::NoRoom) => unserved(request, Unserved::KeysFull),
@@ -330,13 +346,13 @@ impl Requests {
         }
     }
 
-    fn pick(&mut self, search: &mut Search, request: &Request, now: Instant) -> Option<PeerId> {
-        let is_untried = |Peer(peer): &Peer| !request.tried.contains(peer);
-        let picked = match &mut self.machines {
-            Some(machines) => machines.pick(&mut search.roster, now, &mut rand::rng(), is_untried),
-            None => search.roster.pick_where(now, &mut rand::rng(), is_untried),
-        };
-        picked.map(|Peer(peer)| peer)
+    fn pick(&mut self, search: &mut Search, request: &mut Request, now: Instant) -> Option<PeerId> {
+        let Request { course, tried, .. } = request;
+        let is_untried = |Peer(peer): &Peer| !tried.contains(peer);
+        match self.dispatcher.next(course, &mut search.roster, now, &mut rand::rng(), is_untried) {
+            Step::Send(Peer(peer), _) => Some(peer),
+            _ => None,
+        }
     }
 }
 

@@ -72,7 +72,7 @@ impl Search {
     pub(super) fn new(key: RecordKey, config: &Config, now: Instant) -> Self {
         Self {
             key,
-            roster: GrowingBalancer::growing(config.policy, config.health),
+            roster: GrowingBalancer::growing(config.policy, config.for_roster()),
             listed: HashMap::new(),
             waiting: Vec::new(),
             cup: Cup::Waiting,

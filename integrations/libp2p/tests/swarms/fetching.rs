@@ -5,7 +5,7 @@ use std::task::Poll;
 use std::time::Duration;
 
 use futures::StreamExt;
-use libp2p::kad::{self, Mode, store::MemoryStore};
+use libp2p::kad::{self, Mode, RecordKey, store::MemoryStore};
 use libp2p::multiaddr::Protocol;
 use libp2p::request_response::{ProtocolSupport, cbor};
 use libp2p::swarm::{NetworkBehaviour, SwarmEvent};
@@ -39,7 +39,7 @@ struct App {
 struct Member {
     swarm: Swarm<App>,
     answer: Verdict,
-    is_published: bool,
+    published: usize,
     ends: Vec<Result<Pick, Unserved>>,
 }
 
@@ -83,7 +83,7 @@ impl Net {
             .unwrap()
             .build();
         let listens = listen.map(|address| swarm.listen_on(address).unwrap()).is_some();
-        self.0.push(Member { swarm, answer, is_published: false, ends: Vec::new() });
+        self.0.push(Member { swarm, answer, published: 0, ends: Vec::new() });
         let new = self.0.len() - 1;
         self.until(|net| !listens || net.0[new].swarm.listeners().next().is_some()).await;
         let (server, address) = (self.id(0), self.server_address());
@@ -97,7 +97,7 @@ impl Net {
     async fn provider(&mut self, listen: Multiaddr, per_second: u32, answer: Verdict) -> usize {
         let new = self.start(Some(listen), answer).await;
         self.max_cap(new).provide(key(), Rate::per_second(per_second)).unwrap();
-        self.until(|net| net.0[new].is_published).await;
+        self.until(|net| net.0[new].published > 0).await;
         new
     }
 
@@ -114,7 +114,11 @@ impl Net {
     }
 
     async fn fetch(&mut self, member: usize) -> Result<Pick, Unserved> {
-        self.0[member].swarm.behaviour_mut().files.fetch(key(), ());
+        self.fetch_key(member, key()).await
+    }
+
+    async fn fetch_key(&mut self, member: usize, key: RecordKey) -> Result<Pick, Unserved> {
+        self.0[member].swarm.behaviour_mut().files.fetch(key, ());
         self.until(|net| !net.0[member].ends.is_empty()).await;
         self.0[member].ends.remove(0)
     }
@@ -131,7 +135,7 @@ impl Net {
                         }
                         FetchEvent::Fetched { pick, .. } => member.ends.push(Ok(pick)),
                         FetchEvent::Unserved { reason, .. } => member.ends.push(Err(reason)),
-                        FetchEvent::MaxCap(Event::Published { .. }) => member.is_published = true,
+                        FetchEvent::MaxCap(Event::Published { .. }) => member.published += 1,
                         _ => {}
                     }
                 }
@@ -184,9 +188,46 @@ async fn busy_replicas_are_retried_only_within_the_budget() {
         net.provider(listen.clone(), 10, BUSY).await;
     }
     let requester = net.start(None, WRONG).await;
-    for expected in [Unserved::Exhausted, Unserved::Exhausted, Unserved::Busy] {
-        assert_eq!(net.fetch(requester).await.unwrap_err(), expected);
+    let mut reasons = Vec::new();
+    for _ in 0..110 {
+        reasons.push(net.fetch(requester).await.unwrap_err());
     }
+    // Half of 200 tokens, and each retry that is refused takes one.
+    assert_eq!(reasons[..99], [Unserved::Exhausted; 99]);
+    assert_eq!(reasons[99..], [Unserved::Busy; 11]);
+}
+
+#[tokio::test]
+async fn no_fetch_ends_as_busy_while_another_provider_is_idle() {
+    let (mut net, listen) = with_server(TCP).await;
+    for answer in [BUSY, GOOD] {
+        net.provider(listen.clone(), 20, answer).await;
+    }
+    let (requester, mut refusals) = (net.start(None, WRONG).await, 0);
+    for round in 0..600 {
+        // It serves one now and then, so it is never ejected.
+        net.0[1].answer = if round % 20 < 2 { GOOD } else { BUSY };
+        refusals += net.fetch(requester).await.unwrap().tried().len();
+    }
+    assert!(refusals > 150, "{refusals}");
+}
+
+#[tokio::test]
+async fn a_provider_of_wrong_data_is_left_out_though_each_chunk_is_a_key() {
+    let (mut net, listen) = with_server(TCP).await;
+    let chunks: Vec<_> = (0..300_u16).map(|n| RecordKey::new(&n.to_be_bytes())).collect();
+    for answer in [WRONG, GOOD] {
+        let new = net.start(Some(listen.clone()), answer).await;
+        for chunk in &chunks {
+            net.max_cap(new).provide(chunk.clone(), Rate::per_second(100)).unwrap();
+        }
+        net.until(|net| net.0[new].published == chunks.len()).await;
+    }
+    let (requester, mut wrong) = (net.start(None, WRONG).await, 0);
+    for chunk in chunks {
+        wrong += net.fetch_key(requester, chunk).await.unwrap().tried().len();
+    }
+    assert!((5..15).contains(&wrong), "{wrong}");
 }
 
 #[tokio::test]

@@ -231,3 +231,25 @@ fn a_small_stack_is_enough() {
         .join()
         .unwrap();
 }
+
+#[tokio::test]
+async fn under_adaptive_a_new_provider_starts_from_where_the_others_have_steered_to() {
+    let mut net = Network::new();
+    net.config.policy = max_cap::Policy::Adaptive;
+    let [authority, old, new] = net.line();
+    let load = |net: &mut Network, of| {
+        net[authority].contracts(&key()).iter().find(|(peer, _)| *peer == of)?.1.load()
+    };
+    net.provide(old, 10);
+    net.until(|net| load(net, old).is_some()).await;
+    let first = load(&mut net, old);
+    (0..10_000).for_each(|_| _ = net[old].admit(&key()));
+    net.until(|net| load(net, old) < first).await;
+    let steered = load(&mut net, old);
+
+    // By itself, with one request, it would steer the other way.
+    net.provide(new, 10);
+    net[new].admit(&key()).unwrap();
+    net.until(|net| load(net, new).is_some_and(|load| Some(load) != first)).await;
+    assert_eq!(load(&mut net, new), steered);
+}
