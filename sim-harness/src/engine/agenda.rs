@@ -4,11 +4,13 @@ use std::cmp::Ordering;
 use std::collections::{BinaryHeap, VecDeque};
 
 use max_cap::cup::Message;
-use max_cap::{Cost, Instant, Outcome, Update};
+use max_cap::request::{Request, Terms};
+use max_cap::{Cost, Duration, Heap, Instant, Outcome, Update};
 
 use crate::allocator::ReplicaId;
 use crate::overlay::NodeId;
 use crate::scenario::Change;
+use crate::scenario::values::Factor;
 use crate::workload::KeyId;
 
 /// A message on its way.
@@ -44,14 +46,32 @@ pub(super) struct Attempt {
     pub(super) node: NodeId,
     pub(super) key: KeyId,
     pub(super) cost: Cost,
-    pub(super) tried: Vec<ReplicaId>,
+    /// Its work over the mean, and whether it only waits. Both are the same at any replica.
+    pub(super) luck: Factor,
+    pub(super) only_waits: bool,
+    pub(super) request: Request<u32, 0, Heap>,
+    pub(super) is_retry: bool,
     /// When its first try began, and when its latest was sent.
     pub(super) began: Instant,
     pub(super) sent: Instant,
     /// Whether it arrived after the run had settled.
     pub(super) is_measured: bool,
-    /// Whether a replica has taken it, so that it needs no retry.
+    /// Whether its end has been counted, so that it needs no retry.
     pub(super) is_over: bool,
+}
+
+/// What a peer hears of a try.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Answer {
+    pub(super) outcome: Outcome,
+    /// When a replica that is busy will have room.
+    pub(super) retry_after: Option<Duration>,
+}
+
+impl From<Outcome> for Answer {
+    fn from(outcome: Outcome) -> Self {
+        Self { outcome, retry_after: None }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -59,9 +79,9 @@ pub(super) enum Event {
     Node(NodeId, Input),
     Request(KeyId, Cost),
     /// The peer has had the answers to its probes.
-    Probed(Box<Attempt>, ReplicaId),
+    Probed(Box<Attempt>, ReplicaId, Terms),
     /// The peer learns how its latest try went.
-    Outcome(Box<Attempt>, Outcome),
+    Outcome(Box<Attempt>, ReplicaId, Answer),
     ReplicaTimer(ReplicaId),
     ExtraneousLoad,
     ReplicaChurn,

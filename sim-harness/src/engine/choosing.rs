@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroU16;
 
-use max_cap::{Contract, Duration, Health, HealthCounters, Outcome};
+use max_cap::Contract;
+use max_cap::request::{DispatcherConfig, Step, Terms};
 
-use super::agenda::Attempt;
-use super::peers::KnownMachines;
+use super::agenda::{Answer, Attempt};
+use super::peers::Dispatcher;
 use super::scene::Scene;
 use crate::allocator::{Allocator, Choice, ReplicaId, Request, Rival, Scout, Sighting, rival};
 use crate::overlay::NodeId;
@@ -18,10 +19,8 @@ use crate::scenario::values::PolicyName;
 pub(crate) type Factory<'a> = Box<dyn FnMut() -> Box<dyn Allocator> + 'a>;
 
 enum Who<'a> {
-    /// Each node's own cache of the key.
-    Cache,
-    /// The same, with what the node knows of the machines from all its keys.
-    Machines(BTreeMap<NodeId, KnownMachines>),
+    /// The core, from each node's own cache of the key.
+    Core,
     /// An allocator for each node, from that node's contracts.
     Local(Box<dyn FnMut() -> Box<dyn Rival> + 'a>, BTreeMap<NodeId, Box<dyn Rival>>),
     /// One allocator for all, from the truth.
@@ -31,6 +30,9 @@ enum Who<'a> {
 pub(super) struct Chooser<'a> {
     setup: &'a Setup,
     who: Who<'a>,
+    /// `None` if peers only pick, as in the paper. A rival's dispatcher decides only its retries.
+    config: Option<DispatcherConfig>,
+    dispatchers: BTreeMap<NodeId, Dispatcher>,
     picks: Generator,
     offers: Vec<(ReplicaId, Contract)>,
 }
@@ -40,8 +42,7 @@ impl<'a> Chooser<'a> {
         let name = setup.allocator;
         let who = match (outsider, rival(name)) {
             (Some(mut make), _) => Who::Local(Box::new(move || Box::new(make())), BTreeMap::new()),
-            (None, None) if setup.knows_machines() => Who::Machines(BTreeMap::new()),
-            (None, None) => Who::Cache,
+            (None, None) => Who::Core,
             (None, Some(one)) if matches!(name, PolicyName::Omniscient | PolicyName::Oracle) => {
                 Who::Central(one)
             }
@@ -49,7 +50,14 @@ impl<'a> Chooser<'a> {
                 Who::Local(Box::new(move || rival(name).expect("a rival")), BTreeMap::new())
             }
         };
-        Self { setup, who, picks: Stream::Picks.generator(setup.seed), offers: Vec::new() }
+        Self {
+            setup,
+            config: setup.dispatcher(matches!(who, Who::Core)),
+            who,
+            dispatchers: BTreeMap::new(),
+            picks: Stream::Picks.generator(setup.seed),
+            offers: Vec::new(),
+        }
     }
 
     pub(super) fn needs_contracts(&self) -> bool {
@@ -58,88 +66,85 @@ impl<'a> Chooser<'a> {
 
     /// Whether it wants to hear of the requests that were served, too.
     pub(super) fn learns(&self) -> bool {
-        self.setup.health || matches!(self.who, Who::Machines(_) | Who::Local(..))
+        self.config.is_some() || matches!(self.who, Who::Local(..))
     }
 
     pub(super) fn forget(&mut self, node: NodeId) {
-        match &mut self.who {
-            Who::Machines(all) => _ = all.remove(&node),
-            Who::Local(_, all) => _ = all.remove(&node),
-            Who::Cache | Who::Central(_) => {}
+        self.dispatchers.remove(&node);
+        if let Who::Local(_, all) = &mut self.who {
+            all.remove(&node);
         }
     }
 
-    pub(super) fn choose(&mut self, attempt: &Attempt, scene: &mut Scene<'_>) -> Option<Choice> {
-        let (&Attempt { node, key, ref tried, .. }, now) = (attempt, scene.world.now);
+    pub(super) fn choose(
+        &mut self,
+        attempt: &mut Attempt,
+        scene: &mut Scene<'_>,
+    ) -> Option<(Choice, Terms)> {
+        let (&mut Attempt { node, key, ref mut request, .. }, now) = (attempt, scene.world.now);
         let is_central = !self.needs_contracts();
+        let dispatcher = self.config.map(|config| {
+            let new = || Dispatcher::with_limit(config, NonZeroU16::MAX);
+            self.dispatchers.entry(node).or_insert_with(new)
+        });
         self.offers.clear();
-        let rival = match &mut self.who {
-            Who::Cache => {
-                let cache = scene.peers.cache(node, key)?;
-                let before = cache.health_counters();
-                let pick = cache.choose(self.setup.selection, tried, now, &mut self.picks);
-                scene.world.totals.count_health(before, cache.health_counters());
-                return pick.map(Choice::from);
+        let rival = match (&mut self.who, dispatcher.is_some()) {
+            (Who::Core, false) => {
+                let pick =
+                    scene.peers.cache(node, key)?.pick(self.setup.selection, now, &mut self.picks);
+                return Some((pick?.into(), Terms::default()));
             }
-            Who::Machines(all) => {
-                let machines = all
-                    .entry(node)
-                    .or_insert_with(|| KnownMachines::with_limit(Health::new(), NonZeroU16::MAX));
-                let before: HealthCounters = *machines.counters();
-                let pick = scene.peers.cache(node, key)?.choose_with(
-                    machines,
-                    tried,
-                    now,
-                    &mut self.picks,
-                );
-                scene.world.totals.count_health(before, *machines.counters());
-                return pick.map(Choice::from);
+            (Who::Core, true) => {
+                let (dispatcher, cache) = (dispatcher?, scene.peers.cache(node, key)?);
+                let before = *dispatcher.counters();
+                let step = cache.dispatch(dispatcher, request, now, &mut self.picks);
+                scene.world.totals.count_health(before, *dispatcher.counters());
+                let Step::Send(replica, terms) = step else { return None };
+                return Some((ReplicaId(replica).into(), terms));
             }
-            Who::Local(make, all) => {
+            (Who::Local(make, all), _) => {
                 scene.peers.cache(node, key)?.list(now, &mut self.offers);
                 all.entry(node).or_insert_with(make)
             }
-            Who::Central(one) => {
+            (Who::Central(one), _) => {
                 scene.replicas.list_truth(key, &mut self.offers);
                 one
             }
         };
-        self.offers.retain(|(id, _)| !tried.contains(id));
+        self.offers.retain(|(id, _)| request.may_try(&id.0));
         self.offers.first()?;
-        let request = Request { now, replicas: &self.offers, rng: &mut self.picks };
-        let choice = rival.choose(request, &mut Prober { node, scene, is_free: is_central })?;
+        let asked = Request { now, replicas: &self.offers, rng: &mut self.picks };
+        let choice = rival.choose(asked, &mut Prober { node, scene, is_free: is_central })?;
         // An id that is from some other run names nothing here.
-        (choice.replica.index() < self.setup.capacities.len()).then_some(choice)
+        let capacity = *self.setup.capacities.get(choice.replica.index())?;
+        let others = self.offers.iter().map(|(id, _)| id.0);
+        let terms =
+            dispatcher.map(|one| one.assign(request, choice.replica.0, capacity, others, now));
+        Some((choice, terms.unwrap_or_default()))
     }
 
-    pub(super) fn learn(&mut self, attempt: &Attempt, outcome: Outcome, scene: &mut Scene<'_>) {
-        let (replica, now) = (attempt.tried[attempt.tried.len() - 1], scene.world.now);
-        let took: Duration = now - attempt.sent;
-        match &mut self.who {
-            Who::Cache => {
-                let Some(cache) = scene.peers.cache(attempt.node, attempt.key) else { return };
-                let before = cache.health_counters();
-                cache.learn(replica, outcome, now);
-                scene.world.totals.count_health(before, cache.health_counters());
-            }
-            Who::Machines(all) => {
-                let Some(machines) = all.get_mut(&attempt.node) else { return };
-                let before = *machines.counters();
-                if self.setup.health {
-                    machines.report(&replica.0, outcome, now);
-                }
-                if self.setup.serving_rules.nearness && outcome != Outcome::Failure {
-                    machines.report_round_trip(&replica.0, took);
-                }
-                scene.world.totals.count_health(before, *machines.counters());
-            }
-            Who::Local(_, all) => {
-                if let Some(rival) = all.get_mut(&attempt.node) {
-                    rival.learn(replica, outcome, took, now);
-                }
-            }
-            Who::Central(_) => {}
+    /// Returns whether the request is to have another try.
+    pub(super) fn learn(
+        &mut self,
+        attempt: &mut Attempt,
+        replica: ReplicaId,
+        Answer { outcome, retry_after }: Answer,
+        scene: &mut Scene<'_>,
+    ) -> bool {
+        let now = scene.world.now;
+        if let Who::Local(_, all) = &mut self.who
+            && let Some(rival) = all.get_mut(&attempt.node)
+        {
+            rival.learn(replica, outcome, now - attempt.sent, now);
         }
+        let Some(dispatcher) = self.dispatchers.get_mut(&attempt.node) else { return false };
+        let before = *dispatcher.counters();
+        match retry_after {
+            Some(after) => dispatcher.report_busy(&mut attempt.request, after, now),
+            None => dispatcher.report(&mut attempt.request, outcome, now),
+        }
+        scene.world.totals.count_health(before, *dispatcher.counters());
+        !attempt.request.is_over()
     }
 }
 

@@ -18,6 +18,9 @@ const GIB: f64 = (1 << 30) as f64;
 const BESIDE_A_NODE: f64 = 600.0;
 /// A key at a growing node, without its replicas, in bytes.
 const A_KEY: f64 = 800.0;
+/// A replica of such a key, and a machine that a dispatcher knows, in bytes.
+const A_SLOT: f64 = 90.0;
+const A_MACHINE: f64 = 240.0;
 /// An event in the heap and what it points to, in bytes.
 const AN_EVENT: f64 = (size_of::<Packet>() + 64) as f64;
 
@@ -108,10 +111,12 @@ impl Cost {
         let response_time = hop * (1.0 + hops)
             + if setup.health || setup.allocator.is_rival() { 10.0 } else { 0.0 };
         let in_flight = messages_a_second * hop + requests.min(requests / secs * response_time);
-        let a_slot = if size.health { 200.0 } else { 90.0 };
+        let dispatchers = setup.dispatchers.map_or(nodes, |count| count as f64);
+        let known = requests.min(dispatchers * setup.capacities.len() as f64);
         let bytes = nodes * (size.peers().node_size() as f64 + BESIDE_A_NODE)
             + in_flight * AN_EVENT
-            + if size.keys > 1 { trees * (A_KEY + replicas * a_slot) } else { 0.0 };
+            + if size.keys > 1 { trees * (A_KEY + replicas * A_SLOT) } else { 0.0 }
+            + if setup.dispatcher(true).is_some() { known * A_MACHINE } else { 0.0 };
         let idle_events = if idle > 10.0 * secs { messages_a_second * idle } else { 0.0 };
         Self { events, idle_events, bytes }
     }
@@ -121,8 +126,10 @@ impl Cost {
 fn run_out(setup: &Setup) -> Duration {
     let honest = setup.capacities[..setup.serving].iter().map(|rate| rate.as_f64()).sum::<f64>();
     let backlog = (setup.expected_requests() / honest - setup.duration.as_secs_f64()).max(0.0);
-    let queued = Duration::from_micros((1e6 * backlog) as u64).min(setup.serving_rules.timeout);
-    let awaits_answers = setup.health || setup.allocator.is_rival() || setup.retry_budget;
+    let rules = &setup.serving_rules;
+    let waited = if rules.waiting > Share::ZERO { rules.waiting_time } else { Duration::ZERO };
+    let queued = Duration::from_micros((1e6 * backlog) as u64).min(rules.timeout).max(waited);
+    let awaits_answers = setup.allocator.is_rival() || setup.dispatcher(true).is_some();
     let asleep = setup.sleep.map_or(Duration::ZERO, |sleep| sleep.asleep_for);
     asleep.max(if awaits_answers { queued } else { Duration::ZERO })
 }
@@ -146,9 +153,5 @@ pub(super) fn size(setup: &Setup) -> Size {
         churn.count * (setup.replica.lifetime.as_micros() / churn.period.as_micros() + 2) as usize
     });
     let replicas = setup.capacities.len().min(setup.serving + setup.liars + remembered);
-    Size {
-        keys: setup.keys,
-        replicas,
-        health: setup.health && !setup.allocator.is_rival() && !setup.knows_machines(),
-    }
+    Size { keys: setup.keys, replicas }
 }

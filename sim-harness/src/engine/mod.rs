@@ -115,8 +115,8 @@ impl Engine<'_> {
                 self.requests.arrive(key, cost, &mut self.scene);
                 self.schedule_request();
             }
-            Event::Outcome(attempt, outcome) => {
-                self.requests.on_outcome(*attempt, outcome, &mut self.scene);
+            Event::Outcome(attempt, replica, answer) => {
+                self.requests.on_outcome(*attempt, replica, answer, &mut self.scene);
             }
             Event::ReplicaTimer(replica) => replicas.on_timer(replica, peers.as_mut(), world),
             Event::ExtraneousLoad => {
@@ -136,8 +136,8 @@ impl Engine<'_> {
             Event::Sleep(node, falls_asleep) => {
                 sleep::switch(self.setup, node, falls_asleep, peers.as_mut(), world)
             }
-            Event::Probed(attempt, replica) => {
-                self.requests.on_probed(*attempt, replica, &mut self.scene)
+            Event::Probed(attempt, replica, terms) => {
+                self.requests.on_probed(*attempt, replica, terms, &mut self.scene)
             }
             Event::Change(Change::Capacity(replica, factor)) => {
                 replicas.degrade(replica, factor, world)

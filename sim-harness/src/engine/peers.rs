@@ -6,10 +6,8 @@
 use max_cap::cup::{
     self, Cache, Config, GrowingNode, Limits, Lookup, Node, NodeStorage, Unverified,
 };
-use max_cap::{
-    Contract, Duration, Fixed, Health, HealthCounters, HealthModel, Heap, Instant, Machines,
-    NoHealth, Outcome, Storage,
-};
+use max_cap::request::{self, Request, Step};
+use max_cap::{Contract, Duration, Fixed, Heap, Instant, NoHealth, Storage};
 
 use super::agenda::{Event, Input, Packet};
 use super::world::World;
@@ -28,42 +26,30 @@ const NEIGHBOURS: usize = 64;
 pub(super) struct Size {
     pub(super) keys: usize,
     pub(super) replicas: usize,
-    pub(super) health: bool,
 }
 
 impl Size {
     /// No nodes yet, of the smallest size that is enough.
     pub(super) fn peers(self) -> Box<dyn Peers> {
-        if self.health { self.with(Health::new()) } else { self.with(NoHealth) }
-    }
-
-    fn with<H: Learner>(self, health: H) -> Box<dyn Peers> {
         match (self.keys, self.replicas) {
-            (1, ..=16) => Fleet::<1, 16, NEIGHBOURS, H, Fixed>::boxed(health, fixed),
-            (1, ..=128) => Fleet::<1, 128, NEIGHBOURS, H, Fixed>::boxed(health, fixed),
-            (1, _) => {
-                Fleet::<1, { MAX_REPLICAS as usize }, NEIGHBOURS, H, Fixed>::boxed(health, fixed)
-            }
-            _ => Fleet::<0, 0, 0, H, Heap>::boxed(health, |config, seed, health| {
-                GrowingNode::with_limits(config, Limits::MAX, seed, Unverified::new(), health)
+            (1, ..=16) => Fleet::<1, 16, NEIGHBOURS, Fixed>::boxed(fixed),
+            (1, ..=128) => Fleet::<1, 128, NEIGHBOURS, Fixed>::boxed(fixed),
+            (1, _) => Fleet::<1, { MAX_REPLICAS as usize }, NEIGHBOURS, Fixed>::boxed(fixed),
+            _ => Fleet::<0, 0, 0, Heap>::boxed(|config, seed| {
+                GrowingNode::with_limits(config, Limits::MAX, seed, Unverified::new(), NoHealth)
             }),
         }
     }
 }
 
-type Cup<const K: usize, const R: usize, const N: usize, H, S> =
-    Node<KeyId, u32, K, R, N, Unverified, H, S>;
+type Cup<const K: usize, const R: usize, const N: usize, S> =
+    Node<KeyId, u32, K, R, N, Unverified, NoHealth, S>;
 
-fn fixed<const R: usize, H: HealthModel>(
-    config: Config,
-    seed: u64,
-    health: H,
-) -> Cup<1, R, NEIGHBOURS, H, Fixed> {
-    Node::with(config, seed, Unverified::new(), health)
+fn fixed<const R: usize>(config: Config, seed: u64) -> Cup<1, R, NEIGHBOURS, Fixed> {
+    Node::with(config, seed, Unverified::new(), NoHealth)
 }
 
-/// What one peer knows of the machines.
-pub(super) type KnownMachines = Machines<u32, 0, Heap>;
+pub(super) type Dispatcher = request::Dispatcher<u32, 0, Heap>;
 
 /// Each call also sends what the node has to send, sets its timer, and notes its answers.
 pub(super) trait Peers {
@@ -91,92 +77,39 @@ pub(super) trait Peers {
 
 /// A node's cache of one key.
 pub(super) trait Picker {
-    fn choose(
+    /// A bare pick, as in the paper.
+    fn pick(&mut self, how: Selection, now: Instant, rng: &mut Generator) -> Option<ReplicaId>;
+    fn dispatch(
         &mut self,
-        selection: Selection,
-        tried: &[ReplicaId],
+        dispatcher: &mut Dispatcher,
+        request: &mut Request<u32, 0, Heap>,
         now: Instant,
-        generator: &mut Generator,
-    ) -> Option<ReplicaId>;
-    fn choose_with(
-        &mut self,
-        machines: &mut KnownMachines,
-        tried: &[ReplicaId],
-        now: Instant,
-        generator: &mut Generator,
-    ) -> Option<ReplicaId>;
+        rng: &mut Generator,
+    ) -> Step<u32>;
     fn list(&self, now: Instant, offers: &mut Vec<(ReplicaId, Contract)>);
-    fn learn(&mut self, replica: ReplicaId, outcome: Outcome, now: Instant);
-    fn health_counters(&self) -> HealthCounters;
 }
 
-trait Learner: HealthModel + 'static {
-    fn learn<const R: usize, S: Storage>(
-        _: &mut Cache<u32, R, Self, S>,
-        _: u32,
-        _: Outcome,
-        _: Instant,
-    ) {
-    }
-
-    fn counters<const R: usize, S: Storage>(_: &Cache<u32, R, Self, S>) -> HealthCounters {
-        HealthCounters::default()
-    }
-}
-
-impl Learner for NoHealth {}
-
-impl Learner for Health {
-    fn learn<const R: usize, S: Storage>(
-        cache: &mut Cache<u32, R, Self, S>,
-        replica: u32,
-        outcome: Outcome,
-        now: Instant,
-    ) {
-        cache.report(&replica, outcome, now);
-    }
-
-    fn counters<const R: usize, S: Storage>(cache: &Cache<u32, R, Self, S>) -> HealthCounters {
-        *cache.counters()
-    }
-}
-
-impl<const R: usize, H: Learner, S: Storage> Picker for Cache<u32, R, H, S> {
-    fn choose(
-        &mut self,
-        selection: Selection,
-        tried: &[ReplicaId],
-        now: Instant,
-        generator: &mut Generator,
-    ) -> Option<ReplicaId> {
-        let pick = match (tried, selection) {
-            ([], Selection::Random) => self.pick(now, generator),
-            ([], Selection::Smooth) => self.pick_smooth(now, generator),
-            _ => self.pick_where(now, generator, |&id| !tried.contains(&ReplicaId(id))),
+impl<const R: usize, S: Storage> Picker for Cache<u32, R, NoHealth, S> {
+    fn pick(&mut self, how: Selection, now: Instant, rng: &mut Generator) -> Option<ReplicaId> {
+        let pick = match how {
+            Selection::Random => self.pick(now, rng),
+            Selection::Smooth => self.pick_smooth(now, rng),
         };
         pick.map(ReplicaId)
     }
 
-    fn choose_with(
+    fn dispatch(
         &mut self,
-        machines: &mut KnownMachines,
-        tried: &[ReplicaId],
+        dispatcher: &mut Dispatcher,
+        request: &mut Request<u32, 0, Heap>,
         now: Instant,
-        generator: &mut Generator,
-    ) -> Option<ReplicaId> {
-        machines.pick(self, now, generator, |&id| !tried.contains(&ReplicaId(id))).map(ReplicaId)
+        rng: &mut Generator,
+    ) -> Step<u32> {
+        dispatcher.next(request, self, now, rng, |_| true)
     }
 
     fn list(&self, now: Instant, offers: &mut Vec<(ReplicaId, Contract)>) {
         offers.extend(self.contracts(now).map(|(id, contract)| (ReplicaId(id), contract)));
-    }
-
-    fn learn(&mut self, replica: ReplicaId, outcome: Outcome, now: Instant) {
-        H::learn(self, replica.0, outcome, now);
-    }
-
-    fn health_counters(&self) -> HealthCounters {
-        H::counters(self)
     }
 }
 
@@ -187,18 +120,16 @@ enum Presence {
     Gone,
 }
 
-struct Peer<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<KeyId>> {
+struct Peer<const K: usize, const R: usize, const N: usize, S: NodeStorage<KeyId>> {
     presence: Presence,
     /// Whether its link is still busy with the last datagram.
     is_sending: bool,
     /// When the earliest timer that is in the agenda is due.
     timer: Instant,
-    node: Cup<K, R, N, H, S>,
+    node: Cup<K, R, N, S>,
 }
 
-impl<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<KeyId>>
-    Peer<K, R, N, H, S>
-{
+impl<const K: usize, const R: usize, const N: usize, S: NodeStorage<KeyId>> Peer<K, R, N, S> {
     /// Notes the waits that have ended, and sets the timer.
     #[inline(always)]
     fn follow_up(&mut self, id: NodeId, world: &mut World<'_>) {
@@ -213,19 +144,16 @@ impl<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<
     }
 }
 
-struct Fleet<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<KeyId>> {
-    peers: Vec<Peer<K, R, N, H, S>>,
-    health: H,
-    build: fn(Config, u64, H) -> Cup<K, R, N, H, S>,
+struct Fleet<const K: usize, const R: usize, const N: usize, S: NodeStorage<KeyId>> {
+    peers: Vec<Peer<K, R, N, S>>,
+    build: fn(Config, u64) -> Cup<K, R, N, S>,
     /// Empty unless messages are encoded.
     buffer: Vec<u8>,
 }
 
-impl<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<KeyId>>
-    Fleet<K, R, N, H, S>
-{
-    fn boxed(health: H, build: fn(Config, u64, H) -> Cup<K, R, N, H, S>) -> Box<dyn Peers> {
-        Box::new(Self { peers: Vec::new(), health, build, buffer: Vec::new() })
+impl<const K: usize, const R: usize, const N: usize, S: NodeStorage<KeyId>> Fleet<K, R, N, S> {
+    fn boxed(build: fn(Config, u64) -> Cup<K, R, N, S>) -> Box<dyn Peers> {
+        Box::new(Self { peers: Vec::new(), build, buffer: Vec::new() })
     }
 
     #[inline(never)]
@@ -249,11 +177,11 @@ impl<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<
     }
 }
 
-impl<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<KeyId>> Peers
-    for Fleet<K, R, N, H, S>
+impl<const K: usize, const R: usize, const N: usize, S: NodeStorage<KeyId>> Peers
+    for Fleet<K, R, N, S>
 {
     fn node_size(&self) -> usize {
-        size_of::<Peer<K, R, N, H, S>>()
+        size_of::<Peer<K, R, N, S>>()
     }
 
     fn prepare(&mut self, nodes: usize, datagram: Option<usize>) {
@@ -262,7 +190,7 @@ impl<const K: usize, const R: usize, const N: usize, H: Learner, S: NodeStorage<
     }
 
     fn start(&mut self, id: NodeId, config: Config, world: &mut World<'_>) {
-        let node = (self.build)(config, id.into(), self.health);
+        let node = (self.build)(config, id.into());
         let peer = Peer { presence: Presence::Awake, is_sending: false, timer: Instant::MAX, node };
         match self.peers.get_mut(id as usize) {
             Some(used) => *used = peer,

@@ -1,22 +1,22 @@
 //! The replicas: how they enter and leave, publish, and take requests.
 
+use max_cap::request::{Gate, Terms};
 use max_cap::{
-    Change, Contract, Cost, Duration, Outcome, Policy, Rate, Replica, ServedKey, Update,
+    Change, Contract, Cost, Duration, Instant, Outcome, Policy, Rate, ServedKey, Share, Update,
 };
 use rand::RngExt;
 use rand::seq::{IndexedRandom, IteratorRandom};
-use rand_distr::Exp1;
 
 use super::agenda::{Attempt, Event, Input};
 use super::peers::Peers;
-use super::seat::{Holding, Seat, times};
+use super::seat::{Conduct, Holding, Reply, Seat, times};
 use super::sleep::any_awake;
 use super::world::World;
 use crate::allocator::{ReplicaId, Sighting};
 use crate::overlay::NodeId;
 use crate::random::{Generator, Stream};
 use crate::scenario::Setup;
-use crate::scenario::values::{Factor, PolicyName, Service};
+use crate::scenario::values::Factor;
 use crate::workload::KeyId;
 
 /// How long a peer waits for a replica that says nothing, beyond the round trip.
@@ -46,13 +46,13 @@ pub(super) struct Replicas<'a> {
     extraneous: Generator,
     failures: Generator,
     claims: Generator,
-    service: Generator,
 }
 
 impl<'a> Replicas<'a> {
     pub(super) fn new(setup: &'a Setup, observer: &'a mut dyn Observer) -> Self {
-        let seat =
-            |(index, &claim)| Seat::new(if setup.is_liar(index) { Rate::ZERO } else { claim });
+        let seat = |(index, &claim)| {
+            Seat::new(if setup.is_liar(index) { Rate::ZERO } else { claim }, setup)
+        };
         Self {
             setup,
             observer,
@@ -63,7 +63,6 @@ impl<'a> Replicas<'a> {
             extraneous: Stream::ExtraneousLoad.generator(setup.seed),
             failures: Stream::Failures.generator(setup.seed),
             claims: Stream::Claims.generator(setup.seed),
-            service: Stream::Service.generator(setup.seed),
         }
     }
 
@@ -86,7 +85,6 @@ impl<'a> Replicas<'a> {
 
     /// Changes what a replica can serve, and does not tell it.
     pub(super) fn degrade(&mut self, index: usize, factor: Factor, world: &mut World<'_>) {
-        self.seats[index].catch_up(self.setup, world.now);
         self.seats[index].capacity = times(self.setup.capacities[index], factor);
         self.announce(ReplicaId(index as u32), world);
     }
@@ -101,15 +99,26 @@ impl<'a> Replicas<'a> {
         if seat.is_dead(self.setup.capacities[id.index()]) && !self.setup.is_liar(id.index()) {
             return;
         }
-        seat.catch_up(self.setup, world.now);
-        if let Some(update) =
-            seat.replica.as_mut().and_then(|replica| replica.poll_update(world.now))
+        seat.catch_up(world.now);
+        let mut owed = Vec::new();
+        if let Some(gate) = &mut seat.gate {
+            let keys = seat.holdings.iter_mut().map(|holding| &mut holding.served).enumerate();
+            gate.poll_updates(keys, world.now, |holding, update| owed.push((holding, update)));
+        }
+        if owed
+            .first()
+            .is_some_and(|(_, new)| seat.issued.replace(new.version) != Some(new.version))
         {
-            seat.contract =
-                if let Change::Contract(contract) = update.change { Some(contract) } else { None };
             self.observer.update(id);
-            (0..seat.holdings.len())
-                .for_each(|holding| self.publish_if_owed(id, holding, peers, world));
+        }
+        for (holding, mut update) in owed {
+            if let Change::Contract(contract) = &mut update.change
+                && self.setup.has_false_factor(id.index())
+            {
+                // The greatest factor that there is.
+                *contract = contract.with_load(Rate::MAX);
+            }
+            self.publish(id, holding, update, peers, world);
         }
         self.set_timer(id, world);
     }
@@ -119,10 +128,10 @@ impl<'a> Replicas<'a> {
         for id in self.honest(true) {
             let share = Factor(self.extraneous.random::<f64>() * self.setup.extraneous.as_f64());
             let seat = &mut self.seats[id.index()];
-            seat.catch_up(self.setup, world.now);
+            seat.catch_up(world.now);
             seat.extraneous = times(self.setup.capacities[id.index()], share);
-            if let Some(replica) = &mut seat.replica {
-                replica.set_extraneous_load(times(seat.extraneous, unit(self.setup)), world.now);
+            if let Some(gate) = &mut seat.gate {
+                gate.set_extraneous_load(times(seat.extraneous, unit(self.setup)), world.now);
             }
             self.announce(id, world);
         }
@@ -133,7 +142,7 @@ impl<'a> Replicas<'a> {
         let leaving = self.honest(true).into_iter().sample(&mut self.churn, count);
         let entering = self.honest(false).into_iter().sample(&mut self.churn, count);
         for &id in &leaving {
-            if let Some(delete) = self.seats[id.index()].replica.take().map(Replica::withdraw) {
+            if let Some(delete) = self.seats[id.index()].gate.take().map(Gate::withdraw) {
                 (0..self.seats[id.index()].holdings.len())
                     .for_each(|holding| self.publish(id, holding, delete, peers, world));
             }
@@ -148,60 +157,28 @@ impl<'a> Replicas<'a> {
         }
     }
 
-    /// Takes a request. Returns how it goes, and how long that takes to be known.
+    /// Takes a try to the replica, and says how it goes.
     pub(super) fn serve(
         &mut self,
         id: ReplicaId,
         attempt: &Attempt,
-        peers: &mut dyn Peers,
+        terms: Terms,
         world: &mut World<'_>,
-    ) -> (Outcome, Duration) {
-        let (setup, now, is_first_try) = (self.setup, world.now, attempt.tried.is_empty());
+    ) -> Reply {
+        let setup = self.setup;
         let is_sent = !world.network.is_down(attempt.node, world.since_start());
-        if is_first_try && is_sent {
+        if !attempt.is_retry && is_sent {
             self.observer.arrival(id, setup.serving_rules.size_of(attempt.cost), world.elapsed());
         }
-        let fails = self.fails(id);
+        let conduct = self.conduct(id);
         let seat = &mut self.seats[id.index()];
-        seat.catch_up(setup, now);
         let round_trip = world.network.one_way(attempt.node, seat.place).saturating_mul(2);
-        let (holding, ahead) = (seat.holding(attempt.key), seat.queue.work());
         let answers = is_sent && !seat.is_dead(setup.capacities[id.index()]);
-        let (Some(replica), Some(holding)) = (seat.replica.as_mut().filter(|_| answers), holding)
-        else {
-            return (Outcome::Failure, round_trip + SILENCE);
-        };
-        if fails {
-            replica.record_cost(attempt.cost, now);
-            return (Outcome::Failure, round_trip + SILENCE);
-        }
-        let admitted = match (setup.retries, setup.serving_rules.refuse_after) {
-            (Some(_), Some(patience)) if is_first_try => {
-                replica.admit_behind(ahead, attempt.cost, patience, now)
-            }
-            (Some(_), Some(_)) => {
-                replica.admit_behind(ahead, attempt.cost, setup.serving_rules.timeout, now)
-            }
-            (Some(_), None) => replica.admit_cost(attempt.cost, now),
-            (None, _) => {
-                replica.record_cost(attempt.cost, now);
-                Ok(())
-            }
-        };
-        let result = admitted.map_or((Outcome::Busy, round_trip), |()| {
-            let luck: f64 = match setup.serving_rules.service {
-                Service::Fixed => 1.0,
-                Service::Exponential => self.service.sample(Exp1),
-            };
-            let seconds = luck * seat.time_for(attempt.cost, setup);
-            (Outcome::Success, round_trip + seat.queue.push(attempt.cost, seconds, now))
-        });
-        if setup.allocator == PolicyName::Adaptive || setup.serving_rules.learns_capacity {
-            seat.holdings[holding].served.record();
-            self.publish_if_owed(id, holding, peers, world);
+        let reply = answers.then(|| seat.take(attempt, terms, conduct, setup, world.now)).flatten();
+        if answers {
             self.set_timer(id, world);
         }
-        result
+        reply.unwrap_or(Reply::unserved(Outcome::Failure.into(), SILENCE)).later_by(round_trip)
     }
 
     /// What a probe from `node` finds, or `None` if it gets no answer.
@@ -211,15 +188,16 @@ impl<'a> Replicas<'a> {
         node: NodeId,
         world: &World<'_>,
     ) -> Option<Sighting> {
-        if self.fails(id) || world.network.is_down(node, world.since_start()) {
+        if self.conduct(id) != Conduct::Serve || world.network.is_down(node, world.since_start()) {
             return None;
         }
         let seat = &mut self.seats[id.index()];
         seat.true_capacity().filter(|&capacity| capacity > Rate::ZERO)?;
-        seat.catch_up(self.setup, world.now);
-        let (round_trip, ahead) =
-            (world.network.one_way(node, seat.place).saturating_mul(2), seat.queue.work());
-        let with_one_more = Cost(ahead.0.saturating_add(self.setup.serving_rules.cost_unit()));
+        let round_trip = world.network.one_way(node, seat.place).saturating_mul(2);
+        let (ahead, one) = (seat.queue.work(world.now), self.setup.serving_rules.cost_unit());
+        // While a worker is free, a request takes only its own time.
+        let alone = one.saturating_mul(seat.queue.workers.get());
+        let with_one_more = Cost(ahead.0.saturating_add(one).max(alone));
         let stay = Duration::from_micros((1e6 * seat.time_for(with_one_more, self.setup)) as u64);
         let in_flight = f64::from(ahead.0) / unit(self.setup).0;
         Some(Sighting { round_trip, in_flight, latency: round_trip + stay })
@@ -234,36 +212,39 @@ impl<'a> Replicas<'a> {
         }));
     }
 
-    /// Draws whether the replica fails one request or probe.
-    fn fails(&mut self, id: ReplicaId) -> bool {
-        let failing = self.setup.failures.get(id.index());
-        failing.is_some_and(|share| self.failures.random_bool(share.as_f64()))
+    /// Draws what the replica does with one request or probe.
+    fn conduct(&mut self, id: ReplicaId) -> Conduct {
+        let mut happens = |shares: &[Share]| {
+            shares.get(id.index()).is_some_and(|share| self.failures.random_bool(share.as_f64()))
+        };
+        if happens(&self.setup.failures) {
+            Conduct::StaySilent
+        } else if happens(&self.setup.wrong_answers) {
+            Conduct::AnswerWrongly
+        } else {
+            Conduct::Serve
+        }
     }
 
     fn honest(&self, serving: bool) -> Vec<ReplicaId> {
         let seats = (0..).map(ReplicaId).zip(&self.seats[..self.seats.len() - self.setup.liars]);
-        seats.filter(|(_, seat)| seat.replica.is_some() == serving).map(|(id, _)| id).collect()
+        seats.filter(|(_, seat)| seat.gate.is_some() == serving).map(|(id, _)| id).collect()
     }
 
     fn enter(&mut self, id: ReplicaId, keys: Vec<KeyId>, world: &mut World<'_>) {
-        // A newcomer looks up one of its keys first.
-        let holders = self.seats.iter().filter(|seat| {
-            seat.replica.is_some() && keys.first().is_some_and(|&key| seat.holding(key).is_some())
-        });
-        let others: Vec<Contract> = holders.filter_map(|seat| seat.contract).collect();
-        let (setup, seat, mut config) =
-            (self.setup, &mut self.seats[id.index()], self.setup.replica);
+        let (setup, seat) = (self.setup, &mut self.seats[id.index()]);
+        let mut config = setup.gate(seat.queue.workers);
         seat.births += 1;
-        config.epoch = seat.births;
-        if config.policy == Policy::Adaptive && !setup.serving_rules.steers(id.index()) {
-            config.policy = Policy::MaxCap;
+        config.replica.epoch = seat.births;
+        if config.replica.policy == Policy::Adaptive && !setup.serving_rules.steers(id.index()) {
+            config.replica.policy = Policy::MaxCap;
         }
+        // The tickets of an earlier life mean nothing to the new gate.
+        while seat.queue.pop_answered(Instant::MAX).is_some() {}
         let error =
             libm::pow(setup.serving_rules.claim_error.0, self.claims.random_range(-1.0..=1.0));
         let claim = times(setup.capacities[id.index()], Factor(error * unit(setup).0));
-        seat.replica
-            .insert(Replica::new(id.0, claim, config, world.now, &mut self.phases))
-            .start_beside(others);
+        seat.gate = Some(Gate::new(id.0, claim, config, world.now, &mut self.phases));
         seat.extraneous = Rate::ZERO;
 
         // A machine that holds some of the keys publishes them all at its own node. One that holds
@@ -286,35 +267,14 @@ impl<'a> Replicas<'a> {
 
     fn set_timer(&mut self, id: ReplicaId, world: &mut World<'_>) {
         let seat = &mut self.seats[id.index()];
-        let Some(deadline) = seat.replica.as_ref().map(|r| r.next_deadline().max(world.now)) else {
+        let Some(deadline) = seat.gate.as_ref().map(|gate| gate.next_deadline().max(world.now))
+        else {
             return;
         };
         if seat.timer.is_none_or(|timer| deadline < timer) {
             seat.timer = Some(deadline);
             world.agenda.schedule(deadline, Event::ReplicaTimer(id));
         }
-    }
-
-    fn publish_if_owed(
-        &mut self,
-        id: ReplicaId,
-        holding: usize,
-        peers: &mut dyn Peers,
-        world: &mut World<'_>,
-    ) {
-        let Seat { replica: Some(replica), holdings, .. } = &mut self.seats[id.index()] else {
-            return;
-        };
-        let Some(mut update) = replica.update_for(&mut holdings[holding].served, world.now) else {
-            return;
-        };
-        if let Change::Contract(contract) = &mut update.change
-            && self.setup.has_false_factor(id.index())
-        {
-            // The greatest factor that there is.
-            *contract = contract.with_load(Rate::MAX);
-        }
-        self.publish(id, holding, update, peers, world);
     }
 
     /// A replica outlives the node through which it published, and never sleeps: it turns to another.

@@ -2,17 +2,22 @@
 
 use std::collections::BTreeMap;
 
-use max_cap::{Cost, Duration, Outcome, RetryBudget, cup};
+use max_cap::request::{Request, Terms};
+use max_cap::{Cost, Duration, Outcome, cup};
+use rand::RngExt;
+use rand_distr::Exp1;
 
-use super::agenda::{Attempt, Event};
+use super::agenda::{Answer, Attempt, Event};
 use super::choosing::{Chooser, Factory};
 use super::scene::Scene;
+use super::seat::Reply;
 use super::sleep::any_awake;
 use super::world::World;
 use crate::allocator::{Choice, ReplicaId};
 use crate::overlay::NodeId;
 use crate::random::{Generator, Stream};
 use crate::scenario::Setup;
+use crate::scenario::values::{Factor, Service};
 use crate::workload::KeyId;
 
 pub(super) struct Requests<'a> {
@@ -22,8 +27,7 @@ pub(super) struct Requests<'a> {
     waiting: BTreeMap<(NodeId, KeyId), Vec<Attempt>>,
     /// The requests that are in the agenda.
     under_way: u64,
-    /// Empty unless the scenario asks for them.
-    budgets: BTreeMap<NodeId, RetryBudget>,
+    service: Generator,
     dispatch: Generator,
 }
 
@@ -34,7 +38,7 @@ impl<'a> Requests<'a> {
             chooser: Chooser::new(setup, outsider),
             waiting: BTreeMap::new(),
             under_way: 0,
-            budgets: BTreeMap::new(),
+            service: Stream::Service.generator(setup.seed),
             dispatch: Stream::Dispatchers.generator(setup.seed),
         }
     }
@@ -44,13 +48,20 @@ impl<'a> Requests<'a> {
     }
 
     pub(super) fn arrive(&mut self, key: KeyId, cost: Cost, scene: &mut Scene<'_>) {
-        let world = &mut scene.world;
+        let (world, rules) = (&mut scene.world, &self.setup.serving_rules);
         let is_measured = world.elapsed() >= self.setup.settle;
         let mut attempt = Attempt {
             node: 0,
             key,
             cost,
-            tried: Vec::new(),
+            luck: Factor(if rules.service == Service::Fixed {
+                1.0
+            } else {
+                self.service.sample(Exp1)
+            }),
+            only_waits: self.service.random_bool(rules.waiting.as_f64()),
+            request: Request::default(),
+            is_retry: false,
             began: world.now,
             sent: world.now,
             is_measured,
@@ -100,22 +111,22 @@ impl<'a> Requests<'a> {
             self.waiting.remove(&place).iter().flatten().for_each(|attempt| lose(attempt, world));
         }
         self.chooser.forget(node);
-        self.budgets.remove(&node);
     }
 
-    pub(super) fn on_outcome(&mut self, attempt: Attempt, outcome: Outcome, scene: &mut Scene<'_>) {
+    pub(super) fn on_outcome(
+        &mut self,
+        mut attempt: Attempt,
+        replica: ReplicaId,
+        answer: Answer,
+        scene: &mut Scene<'_>,
+    ) {
         self.under_way -= 1;
-        self.chooser.learn(&attempt, outcome, scene);
-        let is_in_budget = !self.setup.retry_budget || {
-            let budget = self.budgets.entry(attempt.node).or_default();
-            budget.report(outcome);
-            budget.allows_retry()
-        };
+        let is_retried = self.chooser.learn(&mut attempt, replica, answer, scene);
         if attempt.is_over {
             return;
         }
-        if attempt.tried.len() <= self.setup.retries.unwrap_or(0) && is_in_budget {
-            self.attempt(attempt, scene);
+        if is_retried {
+            self.attempt(Attempt { is_retry: true, ..attempt }, scene);
         } else {
             lose(&attempt, &mut scene.world);
         }
@@ -126,44 +137,54 @@ impl<'a> Requests<'a> {
         &mut self,
         attempt: Attempt,
         replica: ReplicaId,
+        terms: Terms,
         scene: &mut Scene<'_>,
     ) {
         self.under_way -= 1;
-        self.send(attempt, replica, scene);
+        self.send(attempt, replica, terms, scene);
     }
 
-    fn attempt(&mut self, attempt: Attempt, scene: &mut Scene<'_>) {
-        match self.chooser.choose(&attempt, scene) {
+    fn attempt(&mut self, mut attempt: Attempt, scene: &mut Scene<'_>) {
+        match self.chooser.choose(&mut attempt, scene) {
             None => lose(&attempt, &mut scene.world),
-            Some(Choice { replica, after: Duration::ZERO }) => self.send(attempt, replica, scene),
-            Some(Choice { replica, after }) => {
+            Some((Choice { replica, after: Duration::ZERO }, terms)) => {
+                self.send(attempt, replica, terms, scene);
+            }
+            Some((Choice { replica, after }, terms)) => {
                 self.under_way += 1;
-                scene.world.schedule_in(after, Event::Probed(Box::new(attempt), replica));
+                scene.world.schedule_in(after, Event::Probed(Box::new(attempt), replica, terms));
             }
         }
     }
 
-    fn send(&mut self, mut attempt: Attempt, replica: ReplicaId, scene: &mut Scene<'_>) {
-        let Scene { world, peers, replicas } = scene;
-        world.totals.retries += u64::from(!attempt.tried.is_empty());
+    fn send(
+        &mut self,
+        mut attempt: Attempt,
+        replica: ReplicaId,
+        terms: Terms,
+        scene: &mut Scene<'_>,
+    ) {
+        let Scene { world, replicas, .. } = scene;
+        world.totals.retries += u64::from(attempt.is_retry);
         world.totals.stamp(replica.0.into());
-        let (mut outcome, mut delay) = replicas.serve(replica, &attempt, peers.as_mut(), world);
-        if outcome == Outcome::Success {
+        let Reply { mut answer, mut known_after, served_after } =
+            replicas.serve(replica, &attempt, terms, world);
+        if let Some(after) = served_after {
             let (took, timeout) =
-                (world.now + delay - attempt.began, self.setup.serving_rules.timeout);
+                (world.now + after - attempt.began, self.setup.serving_rules.timeout);
             world.totals.responses.record(attempt.began, took, attempt.is_measured);
             attempt.is_over = true;
             if took > timeout {
                 // The replica will still serve it, so it is not lost. But its peer has given up.
                 world.totals.timed_out += u64::from(attempt.is_measured);
-                (outcome, delay) = (Outcome::Failure, attempt.began + timeout - world.now);
+                (answer, known_after) =
+                    (Outcome::Failure.into(), attempt.began + timeout - world.now);
             }
         }
-        if !attempt.is_over || self.chooser.learns() || self.setup.retry_budget {
-            attempt.tried.push(replica);
+        if !attempt.is_over || self.chooser.learns() {
             attempt.sent = world.now;
             self.under_way += 1;
-            world.schedule_in(delay, Event::Outcome(Box::new(attempt), outcome));
+            world.schedule_in(known_after, Event::Outcome(Box::new(attempt), replica, answer));
         }
     }
 }

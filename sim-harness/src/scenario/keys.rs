@@ -18,6 +18,8 @@ pub(crate) const MAX_NODES: u64 = 4_000_000;
 pub(crate) const MAX_REPLICAS: u64 = 2_048;
 /// In a plan, which simulates nothing.
 pub(crate) const MAX_PLANNED_REPLICAS: u64 = 16_384;
+/// At one replica.
+pub(crate) const MAX_WORKERS: u64 = 50_000;
 pub(crate) const MAX_DIMENSIONS: u64 = 10;
 
 /// A setting whose value is a `T`. With `DEFAULT` it always has one.
@@ -78,18 +80,24 @@ settings! {
     PLANNED_DEMAND "planned-demand" <RATE>: Rate;
     /// How many replicas inv-load weighs for one pick, instead of all
     SAMPLE "sample" <COUNT>: Count<1, MAX_REPLICAS>;
-    /// Turns admission on, and tries a refused or failed request this many more times
+    /// Turns admission on, and tries a request this many more times after refusals, and as many
+    /// after failures
     RETRIES "retries" <COUNT>: Count<0, 100>;
     /// Whether peers eject replicas that keep failing; by default they do with retries
     HEALTH "health" <BOOL>: bool;
-    /// Whether each peer stops retrying when over one of its attempts in eleven is lost
-    RETRY_BUDGET "retry-budget" <BOOL>: bool = "false";
-    /// With retries, replicas refuse a first try that would wait longer than this, instead of
-    /// keeping a token bucket; by default 150ms for adaptive, peak-ewma and prequal
+    /// Whether each peer stops retrying while many of its retries are lost too
+    RETRY_BUDGET "retry-budget" <BOOL>: bool = "true";
+    /// With retries, a try that can go elsewhere is refused if it would wait longer than this; by
+    /// default 150ms with workers or a service time, and for adaptive, peak-ewma and prequal.
+    /// Otherwise replicas keep a token bucket
     REFUSE_AFTER "refuse-after" <TIME>: Duration;
+    /// A replica that goes by its queue refuses any try that would wait longer than this; by
+    /// default half of the timeout
+    MAX_WAIT "max-wait" <TIME>: Duration;
     /// Whether peers prefer near replicas; by default they do for adaptive with retries
     NEARNESS "nearness" <BOOL>: bool;
-    /// Whether replicas correct their capacity by their service times; by default for adaptive
+    /// Whether replicas correct their capacity by what they serve while busy; by default for
+    /// adaptive, and for all that refuse by their queues
     LEARN_CAPACITY "learn-capacity" <BOOL>: bool;
 
     ["Replicas"]
@@ -102,7 +110,14 @@ settings! {
     /// Each key is held by this many replicas, and the load is a share of the most that they can
     /// carry; by default every replica holds every key
     COPIES "copies" <COUNT>: Count<1, MAX_REPLICAS>;
-    /// fixed or exponential: how long a request takes, with a mean of 1 / capacity
+    /// How many requests each replica works on at once; by default 1
+    WORKERS "workers" <COUNT>: Count<1, MAX_WORKERS>;
+    /// Gives each replica the whole number of workers with which a request takes about this long
+    SERVICE_TIME "service-time" <TIME>: Duration;
+    /// Each answer begins after this much of its work. The replica's gate and the peer take the
+    /// request for ended then, though it still holds its worker
+    ANSWER_AFTER "answer-after" <TIME>: Duration;
+    /// fixed or exponential: how long a request takes, with a mean of workers / capacity
     SERVICE "service" <KIND>: Service = "fixed";
     /// Each replica is told a capacity that is wrong by up to this factor, either way
     CLAIM_ERROR "claim-error" <FACTOR>: Factor = "1";
@@ -115,6 +130,9 @@ settings! {
     /// The share of its requests that each replica fails, in the order of the capacities, such as
     /// 0,0,80%; those not listed fail none
     FAILURES "failures" <SHARES>: Vec<Share>;
+    /// Likewise, the share that each answers within a millisecond and wrongly, as with a 404. Peers
+    /// take those for served, and they count as lost
+    WRONG_ANSWERS "wrong-answers" <SHARES>: Vec<Share>;
     /// Each second, other work takes from nothing up to this share of each capacity
     EXTRANEOUS "extraneous" <SHARE>: Share = "0";
     /// How many replicas leave, and how many enter, each churn period
@@ -142,6 +160,10 @@ settings! {
     TIMEOUT "timeout" <TIME>: Duration = "10s";
     /// The standard deviation of the requests' costs, which are lognormal with a mean of 1
     COST_SPREAD "cost-spread" <RATIO>: Factor = "0";
+    /// The share of the requests that only wait and need no worker, as long polls do
+    WAITING "waiting" <SHARE>: Share = "0";
+    /// How long those wait. It counts neither as response time nor towards the timeout
+    WAITING_TIME "waiting-time" <TIME>: Duration = "30s";
     /// What changes during the run, as a comma list of: 300s demand 2 (doubles); 300s popularity
     /// (reverses); 300s capacity 9 0.5 (replica 9 halves, unannounced); 300s join 9
     CHANGES "changes" <LIST>: Changes;

@@ -2,6 +2,7 @@
 
 mod arrivals;
 mod changes;
+mod ends;
 mod file;
 mod files;
 mod idle;

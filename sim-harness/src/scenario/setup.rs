@@ -39,6 +39,8 @@ pub(crate) struct Setup {
     pub(crate) liars: usize,
     /// The share of its requests that each of the first replicas fails.
     pub(crate) failures: Vec<Share>,
+    /// The share that each answers wrongly.
+    pub(crate) wrong_answers: Vec<Share>,
     pub(crate) extraneous: Share,
     pub(crate) churn: Option<Churn>,
 
@@ -141,6 +143,7 @@ impl Setup {
             serving,
             liars,
             failures: scenario.optional(keys::FAILURES).unwrap_or_default(),
+            wrong_answers: scenario.optional(keys::WRONG_ANSWERS).unwrap_or_default(),
             extraneous: scenario.value(keys::EXTRANEOUS),
             churn,
             placement,
@@ -172,11 +175,15 @@ impl Setup {
             dispatchers <= nodes,
             format!("{dispatchers} dispatchers, but only {nodes} nodes"),
         )?;
-        let listed = setup.failures.len();
-        require(
-            listed <= serving,
-            format!("failures lists {listed} shares, but {serving} replicas serve"),
-        )?;
+        for (key, shares) in
+            [(keys::FAILURES, &setup.failures), (keys::WRONG_ANSWERS, &setup.wrong_answers)]
+        {
+            let (name, listed) = (key.name, shares.len());
+            require(
+                listed <= serving,
+                format!("{name} lists {listed} shares, but {serving} replicas serve"),
+            )?;
+        }
         require(
             setup.settle < duration,
             "settle must be shorter than the run, or nothing is measured",
@@ -217,14 +224,6 @@ impl Setup {
     pub(crate) fn has_false_factor(&self, replica: usize) -> bool {
         let liars = self.serving - self.serving_rules.false_factors..self.serving;
         self.allocator == PolicyName::Adaptive && liars.contains(&replica)
-    }
-
-    /// Whether each peer keeps what it learns by machine, for all keys together.
-    pub(crate) fn knows_machines(&self) -> bool {
-        let shares_health =
-            self.health && (self.allocator == PolicyName::Adaptive || self.placement.is_some());
-        self.serving_rules.nearness
-            || (shares_health && self.selection == Selection::Random && !self.allocator.is_rival())
     }
 
     /// How many replicas hold one key, with the liars.

@@ -11,3 +11,4 @@ mod response_time;
 mod scenarios;
 mod stability;
 mod support;
+mod workers;

@@ -7,11 +7,6 @@ use crate::support::*;
 /// One server of 100 a second at 70 % load, a round trip of 100 ms away.
 const ONE_QUEUE: &str = "nodes=1 capacities=100 load=0.7 duration=4000s settle=10s";
 
-#[track_caller]
-fn assert_near(actual: f64, exact: f64, share: f64) {
-    assert!((actual / exact - 1.0).abs() < share, "{actual} is not {exact}");
-}
-
 #[test]
 fn exponential_service_gives_the_times_of_m_m_1() {
     // The time in the system is exponential, at the rate of the spare capacity.

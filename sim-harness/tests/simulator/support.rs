@@ -20,6 +20,11 @@ pub(crate) fn lost_share(results: &Results) -> f64 {
     results.lost as f64 / results.requests as f64
 }
 
+#[track_caller]
+pub(crate) fn assert_near(actual: f64, exact: f64, share: f64) {
+    assert!((actual / exact - 1.0).abs() < share, "{actual} is not {exact}");
+}
+
 /// An empty folder in which to run the program.
 pub(crate) struct Desk(TempDir);
 
