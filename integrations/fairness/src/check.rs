@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::case::{Case, cases};
 use crate::evenness::Evenness;
-use crate::experiment::{COUNTED_CASES, Experiment, Obstacle, Outcome};
+use crate::experiment::{COUNTED_CASES, Experiment, Obstacle, Outcome, quantum};
 use crate::law::Law;
 use crate::report::{Failure, Finding, Report, Verdict};
 use crate::session::{Session, Stop};
@@ -29,13 +29,13 @@ pub(crate) fn check<T: Target>(target: &mut T, settings: &Settings) -> Result<Re
         (law, Finding { is_waived: settings.waived.contains(&law), lacks, ..Finding::default() })
     };
     let findings = Law::ALL.iter().map(finding).collect();
-    let mut check = Check { target, settings, findings };
+    let mut check = Check { target, settings, findings, quantum: 1 };
     for experiment in Experiment::ALL {
         if experiment.lacks(check.target).is_none() {
             check.search(experiment)?;
         }
     }
-    let evenness = check.measure()?;
+    let evenness = check.measure_evenness()?;
     Ok(Report { findings: check.findings, evenness, seed: settings.seed })
 }
 
@@ -43,6 +43,8 @@ struct Check<'a, T> {
     target: &'a mut T,
     settings: &'a Settings,
     findings: BTreeMap<Law, Finding>,
+    /// The target's [`quantum`], once that is measured.
+    quantum: u64,
 }
 
 /// How one trial went, and how many answers it took.
@@ -59,7 +61,12 @@ fn attempt<T: Target, R>(
     work: impl FnOnce(&mut Session<'_, T>) -> Result<R, Stop<T::Error>>,
 ) -> Result<Tried<R>, T::Error> {
     let mut session = Session::new(target, law, case);
-    let result = match work(&mut session) {
+    let result = work(&mut session);
+    // If the instance outlived its trial, the next case would be blamed for a panic in its drop.
+    let dropped = session.target().drop_instance().map_err(|message| {
+        Stop::breach(Law::Answer, format!("Dropping the instance panicked: {message}"), None)
+    });
+    let result = match result.and_then(|result| dropped.map(|()| result)) {
         Ok(result) => Ok(result),
         Err(Stop::Lost(error)) => return Err(error),
         Err(Stop::Breach(breach)) => {
@@ -82,15 +89,22 @@ impl<T: Target> Check<'_, T> {
     /// Tries the experiment's cases until one breaks its law.
     fn search(&mut self, experiment: Experiment) -> Result<(), T::Error> {
         let (law, depth) = (experiment.law(), experiment.depth(self.settings));
-        let is_broken = |law: &Law| self.findings[law].verdict() == Verdict::Broken;
-        let blocked_by = experiment.rests_on().filter(is_broken);
+        let obstacle =
+            experiment.rests_on().and_then(|base| match self.findings[&base].verdict() {
+                Verdict::Broken => Some(Obstacle::Law(base)),
+                Verdict::Waived => Some(Obstacle::Waived(base)),
+                Verdict::Held | Verdict::Untried => None,
+            });
+        if experiment == Experiment::Split(Method::Pick) {
+            self.quantum = self.measure_quantum()?;
+        }
 
         for case in cases(self.settings, &experiment.steps(self.target)).take(experiment.cases()) {
             if !self.is_open(law) {
                 break;
             }
-            let outcome = match blocked_by {
-                Some(other) => Outcome::Unjudged(Obstacle::Law(other)),
+            let outcome = match obstacle {
+                Some(obstacle) => Outcome::Unjudged(obstacle),
                 None => self.judge(experiment, case, depth)?,
             };
             self.record(experiment, outcome);
@@ -133,13 +147,26 @@ impl<T: Target> Check<'_, T> {
         }
     }
 
-    fn measure(&mut self) -> Result<Option<Evenness>, T::Error> {
+    fn measure_quantum(&mut self) -> Result<u64, T::Error> {
+        let weights = self.settings.weights_near(&[1, 1]);
+        let case = Case { weights, steps: Vec::new(), failed: 0, seed: self.settings.seed };
+        Ok(self.measure(&case, quantum)?.unwrap_or(1))
+    }
+
+    fn measure_evenness(&mut self) -> Result<Option<Evenness>, T::Error> {
         if !self.target.has(Method::Pick) {
             return Ok(None);
         }
-        let case = Evenness::case(self.settings);
-        let tried =
-            attempt(self.target, Law::Answer, &case, |session| Evenness::measure(session, &case))?;
+        self.measure(&Evenness::case(self.settings), Evenness::measure)
+    }
+
+    /// `None` if the target fails to answer, which breaks that law.
+    fn measure<R>(
+        &mut self,
+        case: &Case,
+        work: impl FnOnce(&mut Session<'_, T>, &Case) -> Result<R, Stop<T::Error>>,
+    ) -> Result<Option<R>, T::Error> {
+        let tried = attempt(self.target, Law::Answer, case, |session| work(session, case))?;
         let keep = |failure| _ = self.finding(Law::Answer).failure.get_or_insert(failure);
         Ok(tried.result.map_err(keep).ok())
     }
@@ -151,7 +178,7 @@ impl<T: Target> Check<'_, T> {
         depth: u64,
     ) -> Result<Tried<Outcome>, T::Error> {
         attempt(self.target, experiment.law(), case, |session| {
-            experiment.run(session, case, self.settings, depth)
+            experiment.run(session, case, self.settings, depth, self.quantum)
         })
     }
 

@@ -15,11 +15,16 @@ thread_local! {
 pub(crate) fn catch(work: impl FnOnce()) -> Result<(), String> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
-        // The hook is the whole process's, so all other panics go on to the one that was there.
         let earlier = panic::take_hook();
-        panic::set_hook(Box::new(move |info| match IS_CATCHING.get() {
-            true => PLACE.set(info.location().map(ToString::to_string)),
-            false => earlier(info),
+        panic::set_hook(Box::new(move |info| {
+            if !IS_CATCHING.get() {
+                // The hook is the whole process's, so other panics go on to the one that was there.
+                earlier(info);
+            } else if let Some(first) = PLACE.replace(info.location().map(ToString::to_string)) {
+                // A panic while another unwinds aborts the process, and no report will tell of it.
+                eprintln!("The subject panicked at {first}, and then again:");
+                earlier(info);
+            }
         }));
     });
 
@@ -27,9 +32,10 @@ pub(crate) fn catch(work: impl FnOnce()) -> Result<(), String> {
     // An instance that has panicked is only dropped, so nothing sees it in a broken state.
     let result = panic::catch_unwind(AssertUnwindSafe(work));
     IS_CATCHING.set(was_catching);
+    let place = PLACE.take();
     result.map_err(|payload| {
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let message = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
-        PLACE.take().map_or(message.into(), |place| format!("{message}, at {place}"))
+        place.map_or(message.into(), |place| format!("{message}, at {place}"))
     })
 }

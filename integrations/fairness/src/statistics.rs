@@ -60,6 +60,11 @@ pub(crate) fn total(weights: &[u32]) -> u64 {
     weights.iter().copied().map(u64::from).sum()
 }
 
+/// How many of the weights are above zero.
+pub(crate) fn live(weights: &[u32]) -> usize {
+    weights.iter().filter(|&&weight| weight > 0).count()
+}
+
 /// What each replica got, beside the weight by which it should get it. Some weight is above zero.
 #[derive(Clone, Debug)]
 pub(crate) struct Tally {

@@ -113,8 +113,6 @@ impl<'a, T> Subject<'a, T> {
             panic!("{error}");
         }
         let Ok(report) = check(&mut self.closures, &self.settings);
-        // Each instance but the last was dropped within a trial, where a panic was reported.
-        _ = panics::catch(|| self.closures.instance = None);
         report
     }
 }
@@ -193,5 +191,9 @@ impl<T> Target for Closures<'_, T> {
             }
         });
         result.map_err(|message| Fault::Panic { call: done, message })
+    }
+
+    fn drop_instance(&mut self) -> Result<(), String> {
+        panics::catch(|| self.instance = None)
     }
 }

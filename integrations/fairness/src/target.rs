@@ -99,4 +99,9 @@ pub(crate) trait Target {
         calls: &[Call<'_>],
         answers: &mut Vec<Answer>,
     ) -> Result<(), Fault<Self::Error>>;
+
+    /// Drops the instance, if it can. The error is the message of a panic.
+    fn drop_instance(&mut self) -> Result<(), String> {
+        Ok(())
+    }
 }

@@ -55,6 +55,11 @@ pub(crate) struct Case {
 }
 
 impl Case {
+    /// Whether some replica is set to another weight than it started with.
+    pub(crate) fn alters_a_weight(&self) -> bool {
+        self.changes().any(|(replica, weight)| weight != self.weights[replica])
+    }
+
     /// Each replica whose weight is set, and that weight.
     pub(crate) fn changes(&self) -> impl Iterator<Item = (usize, u32)> {
         self.steps.iter().filter_map(|step| match *step {

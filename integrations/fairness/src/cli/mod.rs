@@ -48,11 +48,9 @@ struct Args {
     /// How long to wait for each line from the program
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     timeout: Duration,
-    /// The program to try
-    program: OsString,
-    /// Its arguments
-    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
-    arguments: Vec<OsString>,
+    /// The program to try, and its arguments
+    #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
+    command: Vec<OsString>,
 }
 
 fn range<N: FromStr>(text: &str) -> Result<RangeInclusive<N>, &'static str> {
@@ -90,8 +88,12 @@ fn run(args: Args) -> Result<ExitCode, Box<dyn Error>> {
         waived: args.waive,
     };
     settings.validate()?;
-    let report =
-        check(&mut Program::start(&args.program, &args.arguments, args.timeout)?, &settings)?;
+    let (program, arguments) = args.command.split_first().expect("clap requires one");
+    let report = check(&mut Program::start(program, arguments, args.timeout)?, &settings)?;
     write!(io::stdout(), "{report}")?;
-    Ok(if report.is_fair() { ExitCode::SUCCESS } else { UNFAIR.into() })
+    Ok(match report.broken().next() {
+        Some(_) => UNFAIR.into(),
+        None if report.is_fair() => ExitCode::SUCCESS,
+        None => NOT_CHECKED.into(),
+    })
 }

@@ -5,7 +5,7 @@ use crate::case::{Case, Question};
 use crate::law::Law;
 use crate::session::{BATCH, Session, Stop};
 use crate::settings::Settings;
-use crate::statistics::{FIRST_LOOK, looks, total};
+use crate::statistics::{FIRST_LOOK, live, looks, total};
 use crate::target::{Call, Method, Target};
 
 /// The longest cycle that is counted whole. It is about twice the most picks of a usual trial.
@@ -22,6 +22,8 @@ pub(super) struct Count<'a> {
     /// The bias to catch, and the most answers that may be counted for it.
     pub(super) bias: f64,
     pub(super) depth: u64,
+    /// The target's [`quantum`].
+    pub(super) quantum: u64,
 }
 
 /// How a fair subject's answers may depend on each other.
@@ -36,14 +38,34 @@ enum Rhythm {
 }
 
 impl Rhythm {
-    /// For answers that split by `weights`, from an instance whose total has been up to `greatest`.
-    fn of_turns(weights: &[u32], greatest: u64) -> Self {
-        if greatest <= LONGEST_CYCLE { Self::Cycle(total(weights).max(1)) } else { Self::LongCycle }
-    }
-
     const fn cycle(self) -> u64 {
         if let Self::Cycle(cycle) = self { cycle } else { 1 }
     }
+}
+
+/// The picks that one round gives to each unit of weight. It is above 1 for such as a deficit round
+/// robin, which is exact only after so many cycles, and 1 for a subject that is never exact.
+pub(crate) fn quantum<T: Target>(
+    session: &mut Session<'_, T>,
+    case: &Case,
+) -> Result<u64, Stop<T::Error>> {
+    /// It must be exact after at least so many rounds, which random picks hardly ever are.
+    const ROUNDS: u64 = 4;
+
+    session.play(case)?;
+    let (cycle, mut tally) = (total(&case.weights), session.tally(Question::Pick));
+    let (mut picks, mut is_exact_after) = (0, Vec::new());
+    for _ in 0..ROUNDS {
+        for &replica in session.call(Call::Pick { times: BATCH as usize })?.iter().flatten() {
+            tally.counts[replica] += 1;
+            picks += 1;
+            if picks % cycle == 0 {
+                is_exact_after.push(tally.furthest_stray() < 0.5);
+            }
+        }
+    }
+    let fits = |&cycles: &usize| is_exact_after.chunks_exact(cycles).all(|round| round[cycles - 1]);
+    Ok((1..=is_exact_after.len() / ROUNDS as usize).find(fits).unwrap_or(1) as u64)
 }
 
 impl Count<'_> {
@@ -59,10 +81,10 @@ impl Count<'_> {
         let greatest = self.greatest_total();
         let rhythm = match question {
             Question::Keyed => Rhythm::Independent,
-            _ => Rhythm::of_turns(&session.tally(question).weights, greatest),
+            _ => self.turns(&session.tally(question).weights, greatest),
         };
         if matches!(rhythm, Rhythm::Cycle(_)) && !self.case.steps.is_empty() {
-            session.ask(question, SETTLING_CYCLES * greatest)?;
+            session.ask(question, SETTLING_CYCLES * greatest * self.quantum)?;
             session.note("(the count starts here)", 1);
         }
         self.judge(session, question, rhythm, 1, |session, times| session.ask(question, times))
@@ -80,7 +102,7 @@ impl Count<'_> {
 
     pub(super) fn churn<T: Target>(&self, session: &mut Session<'_, T>) -> Trial<T> {
         let weights = self.case.weights.as_slice();
-        let rhythm = Rhythm::of_turns(weights, total(weights));
+        let rhythm = self.turns(weights, total(weights));
         // Updates are dear, so in a long cycle several picks come between two of them.
         let gap = rhythm.cycle().div_ceil(self.depth);
         session.play(self.case)?;
@@ -101,6 +123,15 @@ impl Count<'_> {
                 ]
             })
         })
+    }
+
+    /// For answers that split by `weights`, from an instance whose total has been up to `greatest`.
+    fn turns(&self, weights: &[u32], greatest: u64) -> Rhythm {
+        if greatest * self.quantum <= LONGEST_CYCLE {
+            Rhythm::Cycle(total(weights).max(1) * self.quantum)
+        } else {
+            Rhythm::LongCycle
+        }
     }
 
     /// The greatest total of the weights, at any step.
@@ -125,7 +156,7 @@ impl Count<'_> {
         mut ask: impl FnMut(&mut Session<'_, T>, u64) -> Result<(), Stop<T::Error>>,
     ) -> Trial<T> {
         session.clear_counts();
-        match session.tally(question).weights.iter().filter(|&&weight| weight > 0).count() {
+        match live(&session.tally(question).weights) {
             // There is no split, but a retry must still find the one other replica.
             1 if self.law == Law::Retry => return ask(session, FIRST_LOOK).map(|()| Outcome::Held),
             0 | 1 => return Ok(Outcome::Moot),
@@ -170,7 +201,7 @@ impl Count<'_> {
         const NEAR: f64 = 2.0;
 
         let weights = self.settings.weights_near(&[1, 1, 1]);
-        if total(&weights) > LONGEST_CYCLE {
+        if self.quantum > 1 || total(&weights) > LONGEST_CYCLE {
             return Ok(true);
         }
         let question =

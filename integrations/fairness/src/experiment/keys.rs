@@ -4,7 +4,7 @@ use super::{Obstacle, Outcome, Trial};
 use crate::case::Case;
 use crate::law::Law;
 use crate::session::{Session, Stop};
-use crate::statistics::total;
+use crate::statistics::{live, total};
 use crate::target::{Call, Method, Target};
 
 /// Enough to meet, 99 times in 100, a fault that touches one key in 200.
@@ -39,7 +39,7 @@ fn compare<E>(
 }
 
 pub(super) fn agreement<T: Target>(session: &mut Session<'_, T>, case: &Case) -> Trial<T> {
-    if total(&case.weights) == 0 {
+    if live(&case.weights) < 2 {
         return Ok(Outcome::Moot);
     }
     let mut keys = session.draw_many(KEYS);
@@ -73,13 +73,17 @@ pub(super) fn movement<T: Target>(session: &mut Session<'_, T>, case: &Case) -> 
 
     let mut outcome = Outcome::Moot;
     for (replica, weight) in case.changes() {
-        weights[replica] = weight;
+        let is_new = std::mem::replace(&mut weights[replica], weight) != weight;
         let anew = Call::New { weights: &weights, seed };
         session.call(if can_set { Call::SetWeight { replica, weight } } else { anew })?;
         let after = homes_if_any(session)?;
         if let Some(homes) = before.as_deref().zip(after.as_deref()) {
             let is_astray = |from, to| from != to && from != replica && to != replica;
-            outcome = compare(Law::Movement, &keys, homes, is_astray)?;
+            let compared = compare(Law::Movement, &keys, homes, is_astray)?;
+            // It shows something only if a key had two other replicas to move between.
+            if is_new && live(&weights) - usize::from(weight > 0) >= 2 {
+                outcome = compared;
+            }
         }
         before = after;
     }

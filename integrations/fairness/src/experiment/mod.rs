@@ -4,6 +4,8 @@ mod calls;
 mod counting;
 mod keys;
 
+pub(crate) use counting::quantum;
+
 use crate::case::Case;
 use crate::law::Law;
 use crate::session::{Session, Stop};
@@ -50,6 +52,8 @@ pub(crate) enum Outcome {
 pub(crate) enum Obstacle {
     /// This other law does not hold.
     Law(Law),
+    /// This other law is waived, so it may not hold.
+    Waived(Law),
     /// The subject is a round robin, and its cycle is too long to count.
     LongCycle,
 }
@@ -165,13 +169,15 @@ impl Experiment {
         case: &Case,
         settings: &Settings,
         depth: u64,
+        quantum: u64,
     ) -> Trial<T> {
         let bias = self.bias(settings.least_bias).unwrap_or_default();
-        let count = counting::Count { law: self.law(), case, settings, bias, depth };
+        let count = counting::Count { law: self.law(), case, settings, bias, depth, quantum };
         match self {
             Self::Answer => calls::answer(session, case),
             Self::Zero => calls::zero(session, case),
-            Self::SplitAfterChanges(_) if case.changes().next().is_none() => Ok(Outcome::Moot),
+            Self::SplitAfterChanges(_) if !case.alters_a_weight() => Ok(Outcome::Moot),
+            Self::Churn if settings.weights.start() == settings.weights.end() => Ok(Outcome::Moot),
             Self::Split(method) | Self::SplitAfterChanges(method) => count.split(session, method),
             Self::ColdStart => count.cold_start(session),
             Self::Churn => count.churn(session),

@@ -67,6 +67,7 @@ impl Display for Obstacle {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
             Self::Law(law) => write!(f, "{law} does not hold"),
+            Self::Waived(law) => write!(f, "it rests on {law}, which is waived"),
             Self::LongCycle => f.write_str("a round robin's cycle would be too long to count"),
         }
     }

@@ -21,7 +21,8 @@ fn version(name: &str) -> &'static str {
 
 fn laws(report: &Report, verdict: Verdict) -> String {
     let laws = Law::ALL.iter().filter(|&&law| report.verdict(law) == verdict);
-    laws.map(Law::to_string).collect::<Vec<_>>().join(", ")
+    let names: Vec<_> = laws.map(Law::to_string).collect();
+    if names.is_empty() { "none".into() } else { names.join(", ") }
 }
 
 fn main() -> ExitCode {

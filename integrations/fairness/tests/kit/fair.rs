@@ -127,3 +127,21 @@ fn a_subject_needs_no_traits_and_its_closures_may_borrow() {
             .check();
     assert!(report.is_fair() && picks.get() > 0, "{report}");
 }
+
+#[test]
+fn a_round_robin_that_gives_many_picks_to_each_unit_of_weight() {
+    // The first replica gets `extra` more in each round than it should.
+    let subject = |quantum: u64, extra: u64| {
+        Lottery::subject().set_weight(Lottery::set).pick(move |it| {
+            let extra = if it.weights[0] > 0 { extra } else { 0 };
+            it.turn += 1;
+            let ticket = it.turn.checked_rem(it.total() * quantum + extra)?;
+            holder(&it.weights, ticket.saturating_sub(extra) / quantum)
+        })
+    };
+    for (quantum, largest) in [(2, 1_000), (7, u32::MAX), (1_500, 3)] {
+        let report = subject(quantum, 0).weights(0..=largest).check();
+        assert!(report.is_fair() && report.verdict(Law::Update) == Verdict::Held, "{report}");
+    }
+    assert_eq!(subject(7, 7).check().verdict(Law::Proportion), Verdict::Broken);
+}

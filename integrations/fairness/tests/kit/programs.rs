@@ -116,3 +116,17 @@ fn bad_arguments_are_refused() {
     assert_ends(&["--timeout=0"], HELLO, 2, &["above zero"]);
     assert_ends(&["./no-such-program"], "", 2, &["cannot start \"./no-such-program\""]);
 }
+
+#[test]
+fn flags_after_the_program_are_its_own() {
+    let mut check = Command::new(env!("CARGO_BIN_EXE_max-cap-fairness"));
+    let output = check.args(["echo", "--seed", "3"]).output().unwrap();
+    let text = String::from_utf8(output.stderr).unwrap();
+    assert!(text.contains("printed \"--seed 3\""), "{text}");
+}
+
+#[test]
+fn a_program_under_no_law_is_not_called_unfair() {
+    let flags = ["--waive=Answer,Zero,Proportion,ColdStart"];
+    assert_ends(&flags, &in_turn("0"), 2, &["No law was tried."]);
+}

@@ -139,3 +139,75 @@ fn a_bad_setting_is_refused_by_name() {
     ];
     refusals.into_iter().for_each(|(check, phrase)| assert_says(&panic_of(check), &[phrase]));
 }
+
+#[test]
+fn a_law_is_not_blamed_for_the_fault_of_one_that_is_waived() {
+    let next_in_the_list = |it: &mut Lottery, failed| {
+        let len = it.weights.len();
+        (1..len).map(|step| (failed + step) % len).find(|&replica| it.weights[replica] > 0)
+    };
+    let subject = Lottery::subject().set_weight(Lottery::set).retry(next_in_the_list);
+    subject.waive(Law::Retry).check().assert_fair();
+
+    let report = always_the_first().set_weight(Lottery::set).waive(Law::Proportion).check();
+    assert_says(&report, &["Update      not tried: it rests on Proportion, which is waived"]);
+}
+
+#[test]
+fn a_law_that_no_case_could_have_broken_is_not_passed() {
+    let subject =
+        || Lottery::subject().set_weight(Lottery::set).keyed(Lottery::lookup).least_bias(1.0);
+    for (subject, laws) in [
+        (subject().weights(5..=5), &[Law::Update, Law::Movement][..]),
+        (subject().replicas(1..=2), &[Law::Movement]),
+        (subject().replicas(1..=1), &[Law::Agreement, Law::Movement]),
+    ] {
+        let report = subject.check();
+        assert!(laws.iter().all(|&law| report.verdict(law) == Verdict::Untried), "{report}");
+    }
+}
+
+#[test]
+fn a_panic_in_drop_is_blamed_on_the_instance_that_was_dropped() {
+    struct Brittle(Lottery, &'static [u32]);
+    impl Drop for Brittle {
+        fn drop(&mut self) {
+            assert!(!self.1.iter().map(|&weight| u64::from(weight)).eq(self.0.weights.clone()));
+        }
+    }
+    // The second are the last weights that a check uses.
+    for fatal in [&[0, 0][..], &[500, 300, 200]] {
+        let report = Subject::new(|weights, seed| Brittle(Lottery::new(weights, seed), fatal))
+            .pick(|it| it.0.pick())
+            .least_bias(1.0)
+            .check();
+        assert_eq!(report.smallest_weights(Law::Answer), Some(fatal), "{report}");
+        assert_says(&report, &["Dropping the instance panicked"]);
+    }
+}
+
+#[test]
+fn a_second_panic_which_aborts_the_process_is_not_kept_quiet() {
+    struct Guard;
+    impl Drop for Guard {
+        fn drop(&mut self) {
+            panic!("still held");
+        }
+    }
+    // The test runs itself again, in a process that can be lost.
+    if std::env::var_os("FAIRNESS_ABORT").is_some() {
+        let subject = Lottery::subject().pick(|_| {
+            let _guard = Guard;
+            panic!("no room")
+        });
+        _ = subject.check();
+        return;
+    }
+    let output = std::process::Command::new(std::env::current_exe().unwrap())
+        .args(["a_second_panic_which_aborts", "--nocapture"])
+        .env("FAIRNESS_ABORT", "1")
+        .current_dir(env!("CARGO_TARGET_TMPDIR"))
+        .output()
+        .unwrap();
+    assert_says(&String::from_utf8_lossy(&output.stderr), &["subject panicked at ", "still held"]);
+}
