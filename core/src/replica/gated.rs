@@ -39,11 +39,11 @@ impl<Id: Copy> Replica<Id> {
 
     /// Under Adaptive, asks peers not to take its quick answers for nearness, or takes that back.
     /// Nearness draws requests fast, so the first goes out at once. The other waits for an update.
-    pub(crate) fn disown_round_trips(&mut self, is_quick: bool) {
-        if is_quick && self.steering.is_some() && Factor::invites_nearness(self.contract().load()) {
+    pub(crate) fn disown_round_trips(&mut self, is_hasty: bool) {
+        if is_hasty && self.steering.is_some() && Factor::invites_nearness(self.contract().load()) {
             self.refresh_at = Instant::ZERO;
         }
-        self.is_quick = is_quick;
+        self.is_hasty = is_hasty;
     }
 
     /// Makes the last update one that every key needs.

@@ -120,7 +120,7 @@ pub struct Replica<Id> {
     /// Whether the caller has since changed the capacity or the extraneous load.
     is_changed: bool,
     /// Whether peers are asked not to judge it by its round trips.
-    is_quick: bool,
+    is_hasty: bool,
     refresh_at: Instant,
     report_at: Instant,
 }
@@ -157,7 +157,7 @@ impl<Id: Copy> Replica<Id> {
             last_for_all: Version::new(config.epoch, 0),
             factor_for_all: None,
             is_changed: false,
-            is_quick: false,
+            is_hasty: false,
             issued: None,
             refresh_at: now,
             report_at,
@@ -315,7 +315,7 @@ impl<Id: Copy> Replica<Id> {
             self.report_at = now + (period - Duration::from_micros(late.unwrap_or_default()));
         }
         let factor = self.steering.as_mut().map(|steering| steering.announce(now));
-        let to_load = if self.is_quick { Factor::to_load_if_not_near } else { Factor::to_load };
+        let to_load = if self.is_hasty { Factor::to_load_if_not_near } else { Factor::to_load };
         let load = factor.map(to_load).or_else(|| reporting.and_then(|_| self.meter.load(now)));
         self.version = self.version.next();
         self.issued = Some((now, Contract::new(capacity, self.config.lifetime).with_load(load)));

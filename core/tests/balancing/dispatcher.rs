@@ -221,3 +221,30 @@ fn a_machine_that_returns_warms_up() {
     assert!((20..80).contains(&share(&mut peer, 70, Success)), "a tenth of its weight");
     assert!((290..380).contains(&share(&mut peer, 90, Success)));
 }
+
+#[test]
+fn a_request_does_not_wait_to_go_back_to_a_replica_that_has_left() {
+    let (mut peer, mut request, mut other) = (Peer::new(&STEEP), Request::new(), Request::new());
+    for replica in [1, 2] {
+        peer.dispatcher.assign(&mut other, replica, Rate::per_second(1), [], START);
+        peer.dispatcher.report_busy(&mut other, Duration::from_secs(5), START);
+    }
+    assert_eq!(peer.send(&mut request).0, 0);
+    peer.dispatcher.report_busy(&mut request, Duration::from_secs(1), START);
+    assert_eq!(peer.send(&mut request.clone()).0, 0, "it has room before the others");
+    peer.key.remove(&0, START);
+    assert_eq!(peer.send(&mut request).0, 1);
+}
+
+#[test]
+fn a_sticky_request_that_waits_does_so_for_its_home() {
+    let mut peer = Peer::new(&[1, 1, 1, 1]);
+    let [mut first, mut second] = [waiting(60), waiting(60)];
+    [&mut first, &mut second].into_iter().for_each(|request| request.stick_to("user"));
+    let (home, _) = peer.send(&mut first);
+    assert_eq!(peer.next(&mut second), Step::Wait(at(2)));
+    // A try that was refused has taken none of the machine's time.
+    peer.dispatcher.report_busy(&mut first, Duration::from_secs(1), START);
+    peer.now = at(1);
+    assert_eq!(peer.send(&mut second).0, home);
+}

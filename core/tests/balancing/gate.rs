@@ -16,6 +16,8 @@ struct Machine {
     /// By the millisecond at which each ends, and that at which it came.
     open: BTreeMap<(u64, u64), Ticket>,
     free_at: [u64; 4],
+    /// Whether the request that came at that millisecond is served.
+    is_served: fn(u64) -> bool,
 }
 
 impl Machine {
@@ -23,7 +25,14 @@ impl Machine {
         let mut config = GateConfig::new(policy, NonZeroU32::new(4));
         config.max_wait = Duration::from_secs(1);
         let gate = Gate::new(0, Rate::per_second(100), config, START, &mut rng());
-        Self { gate, key: ServedKey::new(), millis: 0, open: BTreeMap::new(), free_at: [0; 4] }
+        Self {
+            gate,
+            key: ServedKey::new(),
+            millis: 0,
+            open: BTreeMap::new(),
+            free_at: [0; 4],
+            is_served: |_| true,
+        }
     }
 
     fn now(&self) -> Instant {
@@ -43,7 +52,9 @@ impl Machine {
             let now = self.now();
             while let Some(first) = self.open.first_entry().filter(|one| one.key().0 <= self.millis)
             {
-                self.gate.finish(first.remove(), Outcome::Success, now);
+                let is_served = (self.is_served)(first.key().1);
+                let outcome = if is_served { Outcome::Success } else { Outcome::Failure };
+                self.gate.finish(first.remove(), outcome, now);
             }
             if self.gate.next_deadline() <= now {
                 self.gate.poll_updates([((), &mut self.key)], now, |(), _| ());
@@ -144,6 +155,17 @@ fn a_handler_that_begins_to_await_a_slow_backend_is_not_held_to_its_workers() {
     let checked =
         |m: &mut Machine| m.millis + if m.millis.is_multiple_of(11_000) { 10 } else { 2_000 };
     assert_eq!((machine.offer(120, 11, checked), machine.promise()), (0, 100.0));
+}
+
+#[test]
+fn a_handler_that_awaits_refuses_nothing_though_many_requests_fail_or_are_cancelled() {
+    for given_up_after in [2_000, 1_500, 700] {
+        let mut machine = Machine::new(Policy::MaxCap);
+        machine.is_served = |came| came % 3 > 0;
+        let end =
+            |m: &mut Machine| m.millis + if m.millis % 3 > 0 { 2_000 } else { given_up_after };
+        assert_eq!((machine.offer(120, 14, end), machine.promise()), (0, 100.0));
+    }
 }
 
 #[test]

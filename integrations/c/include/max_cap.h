@@ -38,7 +38,7 @@
 #define MAX_CAP_NEIGHBOURS 8
 #endif
 
-// The machines that a `max_cap_machines` remembers.
+// The machines that a `max_cap_dispatcher` or a `max_cap_machines` remembers.
 #ifndef MAX_CAP_MACHINES
 #define MAX_CAP_MACHINES 32
 #endif
@@ -54,6 +54,12 @@
 
 // The 64-bit words in a `max_cap_machines`. Later versions may need more.
 #define MAX_CAP_MACHINES_WORDS (36 + (24 * MAX_CAP_MACHINES))
+
+// The 64-bit words in a `max_cap_dispatcher`. Later versions may need more.
+#define MAX_CAP_DISPATCHER_WORDS (64 + (27 * MAX_CAP_MACHINES))
+
+// The 64-bit words in a `max_cap_gate`. Later versions may need more.
+#define MAX_CAP_GATE_WORDS 88
 
 // The 64-bit words in a `max_cap_node`. Later versions may need more.
 #define MAX_CAP_NODE_WORDS (152 + (MAX_CAP_KEYS * ((68 + (24 * MAX_CAP_REPLICAS)) + (2 * MAX_CAP_NEIGHBOURS))))
@@ -271,10 +277,52 @@ typedef struct {
   uint64_t reserved[4];
 } max_cap_node_config;
 
-// What a peer has learned of machines under all its keys: their health and their round trips.
+// How a dispatcher behaves.
 typedef struct {
-  uint64_t opaque[MAX_CAP_MACHINES_WORDS];
-} max_cap_machines;
+  // The policy of the keys, and when a machine is ejected. Under Adaptive, near machines get more.
+  max_cap_balancer_config balancer;
+  // How often a request is retried after a failure, and how often after a refusal. At most 255.
+  uint32_t retries;
+  // The wait at which a try would rather be refused, and go elsewhere. Set it to about what a
+  // retry costs, or to zero if your protocol cannot carry it.
+  max_cap_duration patience;
+  // Leave these as the defaults have them.
+  uint64_t reserved[4];
+} max_cap_dispatcher_config;
+
+// A peer's load balancer for all of its keys: it picks, retries, and learns from each answer.
+typedef struct {
+  uint64_t opaque[MAX_CAP_DISPATCHER_WORDS];
+} max_cap_dispatcher;
+
+// What a dispatcher keeps of one request. You hold it, beside the request's own data.
+typedef struct {
+  uint64_t opaque[24];
+} max_cap_request;
+
+// One of `MAX_CAP_STEP_*`: what to do next for a request. All but the first two end it.
+typedef uint32_t max_cap_step_kind;
+
+// What goes with a try, from the dispatcher to the gate. Carry it in your own protocol. All zero
+// is no terms.
+typedef struct {
+  // Unless it is zero, the try would rather be refused than wait longer than this.
+  max_cap_duration patience;
+  // Unless it is zero, where a machine that has just started should begin to steer.
+  max_cap_rate level;
+} max_cap_terms;
+
+// What to do next for a request. A field that its kind does not name is zero.
+typedef struct {
+  // What to do.
+  max_cap_step_kind kind;
+  // Where to send it.
+  max_cap_id replica;
+  // What to send with it.
+  max_cap_terms terms;
+  // When to ask again.
+  max_cap_instant until;
+} max_cap_step;
 
 // One peer's CUP state machine, with a balancer for each key.
 typedef struct {
@@ -283,6 +331,50 @@ typedef struct {
 
 // Names what replicas serve.
 typedef uint64_t max_cap_key;
+
+// How a gate admits requests.
+typedef struct {
+  // The policy of the peers, and when updates go out.
+  max_cap_replica_config replica;
+  // How many requests the machine works on at once. With zero the gate is a rate limit at the
+  // promised capacity, and learns nothing.
+  uint32_t workers;
+  // 1 if the promise follows the capacity that the gate measures, or else 0.
+  uint32_t learns;
+  // A request that would wait longer than this for a worker is refused. Set it to about half of
+  // the peers' timeout.
+  max_cap_duration max_wait;
+  // Leave these as the defaults have them.
+  uint64_t reserved[4];
+} max_cap_gate_config;
+
+// A machine's admission control for all of its keys: it sheds load, measures the real capacity,
+// steers under Adaptive, and says which contracts to publish.
+typedef struct {
+  uint64_t opaque[MAX_CAP_GATE_WORDS];
+} max_cap_gate;
+
+// What a machine keeps for each key that it serves with one gate or replica. Every key needs the
+// machine's refreshes, but a new steering factor goes only to those in demand.
+typedef struct {
+  uint64_t opaque[4];
+} max_cap_served_key;
+
+// How much of a replica's capacity one request takes.
+typedef struct {
+  // In the unit that the capacity counts, such as bytes.
+  uint32_t units;
+} max_cap_cost;
+
+// A request that a gate has let in. Give it back when the request ends.
+typedef struct {
+  uint64_t opaque[8];
+} max_cap_ticket;
+
+// What a peer has learned of machines under all its keys: their health and their round trips.
+typedef struct {
+  uint64_t opaque[MAX_CAP_MACHINES_WORDS];
+} max_cap_machines;
 
 // One of `MAX_CAP_HOP_*`.
 typedef uint32_t max_cap_hop;
@@ -321,22 +413,10 @@ typedef struct {
   uint64_t opaque[MAX_CAP_REPLICA_WORDS];
 } max_cap_replica;
 
-// How much of a replica's capacity one request takes.
-typedef struct {
-  // In the unit that the capacity counts, such as bytes.
-  uint32_t units;
-} max_cap_cost;
-
 // A limit on one peer's retries, so that they cannot multiply an overload. It needs no clock.
 typedef struct {
   uint64_t opaque[4];
 } max_cap_retry_budget;
-
-// What a machine keeps for each key that it serves with one `max_cap_replica`. Every key needs the
-// machine's refreshes, but a new steering factor goes only to those in demand.
-typedef struct {
-  uint64_t opaque[4];
-} max_cap_served_key;
 
 // It was served.
 #define MAX_CAP_OUTCOME_SUCCESS 1
@@ -379,6 +459,24 @@ typedef struct {
 
 // The replica has withdrawn. Of the contract only `lifetime` is set: how long an older one lives.
 #define MAX_CAP_UPDATE_DELETE 2
+
+// Send it to `replica` with the `terms`, and then report how that went.
+#define MAX_CAP_STEP_SEND 1
+
+// No replica has room. Ask again at `until`.
+#define MAX_CAP_STEP_WAIT 2
+
+// Its last try was a success.
+#define MAX_CAP_STEP_SERVED 3
+
+// No replica that it has yet to try promises any capacity.
+#define MAX_CAP_STEP_NO_REPLICA 4
+
+// It has had all the tries that it may have.
+#define MAX_CAP_STEP_OUT_OF_TRIES 5
+
+// So many retries have been in vain that the peer makes no more for now.
+#define MAX_CAP_STEP_OVER_BUDGET 6
 
 // The key has live contracts to pick from.
 #define MAX_CAP_EVENT_ANSWERED 1
@@ -510,6 +608,97 @@ max_cap_status max_cap_node_config_set_max_back_off(max_cap_node_config *config,
 // Sets how many of each key's slots stay with their replicas for as long as those are live. In
 // the others, a larger newcomer displaces the smallest. The default is 0.
 max_cap_status max_cap_node_config_set_incumbent_slots(max_cap_node_config *config, uint16_t slots);
+
+// The balancer's defaults, one retry of each kind within a budget, and a patience of 150 ms.
+max_cap_dispatcher_config max_cap_dispatcher_defaults(void);
+
+// Makes a dispatcher that knows no machine yet. `size` is `sizeof *dispatcher`.
+max_cap_status max_cap_dispatcher_init(max_cap_dispatcher *dispatcher,
+                                       size_t size,
+                                       const max_cap_dispatcher_config *config);
+
+// What to do next for a request to the replicas in `balancer`. Ask when it is new, has had an
+// answer, or has waited. Report to the dispatcher, and not to the balancer.
+max_cap_status max_cap_dispatcher_next(max_cap_dispatcher *dispatcher,
+                                       max_cap_request *request,
+                                       max_cap_balancer *balancer,
+                                       max_cap_instant now,
+                                       max_cap_step *step);
+
+// The same, among the replicas of `key` that a node knows. It gives `NONE` if the node does not
+// hold the key, so call `max_cap_node_request` first.
+max_cap_status max_cap_dispatcher_next_for_key(max_cap_dispatcher *dispatcher,
+                                               max_cap_request *request,
+                                               max_cap_node *node,
+                                               max_cap_key key,
+                                               max_cap_instant now,
+                                               max_cap_step *step);
+
+// Learns how the request's try went. No answer in time is a failure.
+max_cap_status max_cap_dispatcher_report(max_cap_dispatcher *dispatcher,
+                                         max_cap_request *request,
+                                         max_cap_outcome outcome,
+                                         max_cap_instant now);
+
+// Like a report of "busy", from a replica that said how long the `wait` for room is.
+max_cap_status max_cap_dispatcher_report_busy(max_cap_dispatcher *dispatcher,
+                                              max_cap_request *request,
+                                              max_cap_duration wait,
+                                              max_cap_instant now);
+
+// Ends the request's try, and holds nothing against the machine. Call it if you drop a request.
+max_cap_status max_cap_dispatcher_cancel(max_cap_dispatcher *dispatcher, max_cap_request *request);
+
+// The replica's defaults, for a machine with so many workers that learns, and waits at most 5 s.
+max_cap_gate_config max_cap_gate_defaults(uint32_t workers);
+
+// Makes the gate of a machine that is thought to serve `capacity`. Its first update is due at
+// once. `size` is `sizeof *gate`.
+max_cap_status max_cap_gate_init(max_cap_gate *gate,
+                                 size_t size,
+                                 const max_cap_gate_config *config,
+                                 max_cap_id id,
+                                 max_cap_rate capacity,
+                                 max_cap_instant now);
+
+// Counts a request for `key`, and gives `OK` and a `ticket` if it may come in, or else `BUSY`.
+//
+// With both it writes the `wait` until there should be room: zero with `OK`, and `UINT64_MAX`
+// while the machine is drained.
+max_cap_status max_cap_gate_admit(max_cap_gate *gate,
+                                  max_cap_served_key *key,
+                                  max_cap_cost cost,
+                                  max_cap_terms terms,
+                                  max_cap_instant now,
+                                  max_cap_ticket *ticket,
+                                  max_cap_duration *wait);
+
+// Takes a ticket back, and leaves it uninitialized. A request that was dropped is a failure.
+max_cap_status max_cap_gate_finish(max_cap_gate *gate,
+                                   max_cap_ticket *ticket,
+                                   max_cap_outcome outcome,
+                                   max_cap_instant now);
+
+// When to call `max_cap_gate_poll_updates`. Ask again after any other call.
+max_cap_status max_cap_gate_next_deadline(max_cap_gate *gate, max_cap_instant *deadline);
+
+// Goes through all the machine's `keys`, and sets the byte of each in `is_owed` to 1 or 0. If any
+// is owed one it gives the `update` to publish for those, or else `NONE`. Call it at the deadline,
+// and when you have added a key. `len` is at least 1.
+max_cap_status max_cap_gate_poll_updates(max_cap_gate *gate,
+                                         max_cap_served_key *keys,
+                                         uint8_t *is_owed,
+                                         size_t len,
+                                         max_cap_instant now,
+                                         max_cap_update *update);
+
+// Changes the capacity, and forgets what was measured. Zero drains the machine.
+max_cap_status max_cap_gate_set_capacity(max_cap_gate *gate,
+                                         max_cap_rate capacity,
+                                         max_cap_instant now);
+
+// Gives the delete to publish for every key, and leaves the gate uninitialized.
+max_cap_status max_cap_gate_withdraw(max_cap_gate *gate, max_cap_update *update);
 
 // Makes an empty table, which ejects machines as `config` says. `size` is `sizeof *machines`.
 // When it is full, it forgets the machine that it picked longest ago.
@@ -724,6 +913,23 @@ max_cap_status max_cap_replica_poll_update(max_cap_replica *replica,
 // Gives the delete to publish, and leaves the replica uninitialized. To come back, use a higher
 // epoch.
 max_cap_status max_cap_replica_withdraw(max_cap_replica *replica, max_cap_update *update);
+
+// Makes a request that has not been sent, and is safe to send more than once. It will try at
+// most eight replicas. `size` is `sizeof *request`.
+max_cap_status max_cap_request_init(max_cap_request *request, size_t size);
+
+// Says that it must be sent only once.
+max_cap_status max_cap_request_only_once(max_cap_request *request);
+
+// Makes it sticky: it goes where `max_cap_balancer_pick_keyed` would send `affinity` under
+// Max-Cap, unless that machine is ejected.
+max_cap_status max_cap_request_stick_to(max_cap_request *request, uint64_t affinity);
+
+// Lets it wait for room `until` then. It is paced by its `cost` and the replicas' contracts, and a
+// refusal only delays it.
+max_cap_status max_cap_request_wait_until(max_cap_request *request,
+                                          max_cap_instant until,
+                                          max_cap_cost cost);
 
 // Makes a full budget of `tokens`, from 1 to 255, to which each success adds `refund` of a token.
 // Ten tokens and a tenth suit most peers. `size` is `sizeof *budget`.

@@ -38,6 +38,15 @@ pub enum Step<Id> {
     GiveUp(GaveUp),
 }
 
+/// Which replicas a try may go to, of those that its request has yet to try.
+#[derive(Clone, Copy)]
+enum Reach<Id> {
+    Any,
+    WithRoomAt(Instant),
+    /// None of them, but the one that refused it early.
+    Only(Id),
+}
+
 /// A peer's load balancer, for all of its keys: it picks, retries, and learns from each answer.
 ///
 /// For up to `N` machines it knows their health, their round trips, its own requests in flight and
@@ -60,7 +69,8 @@ pub struct Dispatcher<Id, const N: usize, S: Storage = Fixed> {
 }
 
 impl<Id: Copy + Eq + Hash, const N: usize> Dispatcher<Id, N> {
-    /// Knows no machine yet. When it is full, it forgets the one that it picked longest ago.
+    /// Knows no machine yet. When it is full, it forgets the one that it picked longest ago,
+    /// with its health and its pacing. So make `N` at least the number that are in use.
     pub const fn new(config: DispatcherConfig) -> Self {
         const { assert!(N > 0, "a size is zero") };
         Self::build(config, u16::MAX)
@@ -106,36 +116,26 @@ impl<Id: Copy + Eq + Hash, const N: usize, S: Storage> Dispatcher<Id, N, S> {
             Stage::Unsent | Stage::Returning(_) | Stage::Sent(_) => {}
         }
         self.machines.refresh(key, now);
-        let soonest = |request: &Request<Id, T, L>| {
-            // An ejected machine always has room, so it must not take all that finds the others full.
-            let is_open = |id: &Id| request.may_try(id) && allow(id) && self.is_in_use(id, now);
-            key.pickable().filter(is_open).map(|id| self.traffic_of(&id).room_at.max(now)).min()
-        };
-        // A retry goes where there is room, or else where there will first be.
         let is_waiting = now < request.waits_until;
-        let is_choosy = is_waiting || (request.retried_for.is_some() && request.affinity.is_none());
-        let mut room_at = is_choosy.then(|| soonest(request)).flatten();
-        if let Some(refuser) = request.way_back.filter(&allow)
-            && room_at.is_none_or(|at| now < at && self.traffic_of(&refuser).room_at < at)
-        {
-            (request.stage, room_at) = (Stage::Returning(refuser), None);
-        }
-        if let Some(at) = room_at.filter(|&at| is_waiting && now < at) {
-            return Step::Wait(at.min(request.waits_until));
-        }
-
-        let is_open = |id: &Id| request.may_try(id) && allow(id);
-        let has_room = |id: &Id| room_at.is_none_or(|at| self.traffic_of(id).room_at <= at);
+        let reach = self.reach(request, key.pickable().filter(&allow), now);
+        let is_open = |id: &Id| match reach {
+            Reach::Any => request.may_try(id),
+            Reach::WithRoomAt(at) => request.may_try(id) && self.traffic_of(id).room_at <= at,
+            Reach::Only(refuser) => *id == refuser,
+        };
         let is_loaded = |slot: usize| self.traffic.get(slot).is_some_and(|own| own.in_flight > 0);
         let split = self.split(request, &is_loaded);
-        let mut draw =
-            || self.machines.choose(key, split, now, rng, |id| is_open(id) && has_room(id));
+        let mut draw = || self.machines.choose(key, split, now, rng, |id| is_open(id) && allow(id));
         let Some(first) = draw() else { return Step::GiveUp(GaveUp::NoReplica) };
         // A machine that has just slowed down is the last to know, but this peer's requests pile up
         // there. So a retry takes the less loaded of two.
         let second = (matches!(split, Split::Retry) && self.load(first) > 0.0).then(draw).flatten();
         let (replica, capacity) =
             second.filter(|&it| self.load(it) < self.load(first)).unwrap_or(first);
+        let room_at = self.traffic_of(&replica).room_at;
+        if is_waiting && now < room_at {
+            return Step::Wait(room_at.min(request.waits_until));
+        }
 
         let mut terms = self.send(request, replica, capacity, key.pickable().filter(&allow), now);
         terms.level = key.level_for(&replica, now).map(Factor::to_load);
@@ -179,6 +179,34 @@ impl<Id: Copy + Eq + Hash, const N: usize, S: Storage> Dispatcher<Id, N, S> {
         self.machines.counters()
     }
 
+    /// A retry, or a request that waits, goes where there is room, or else where there will first be.
+    fn reach<const T: usize, L: Storage>(
+        &self,
+        request: &Request<Id, T, L>,
+        replicas: impl Iterator<Item = Id>,
+        now: Instant,
+    ) -> Reach<Id> {
+        let is_choosy = now < request.waits_until || request.retried_for.is_some();
+        if !is_choosy || request.home().is_some() {
+            return Reach::Any;
+        }
+        let (mut soonest, mut way_back) = (Instant::MAX, None);
+        for id in replicas {
+            let room_at = self.traffic_of(&id).room_at.max(now);
+            if request.way_back == Some(id) {
+                way_back = Some((id, room_at));
+            // An ejected machine always has room, so it must not take all that finds the others full.
+            } else if request.may_try(&id) && self.machines.is_in_use(&id, now) {
+                soonest = soonest.min(room_at);
+            }
+        }
+        match way_back {
+            Some((refuser, room_at)) if room_at < soonest => Reach::Only(refuser),
+            _ if soonest == Instant::MAX => Reach::Any,
+            _ => Reach::WithRoomAt(soonest),
+        }
+    }
+
     /// Nearness and steering crowd requests where they seem best served. That is safe for a try
     /// that can go elsewhere if they are wrong. A retry shows that they were, so neither draws it.
     fn split<'a, const T: usize, L: Storage>(
@@ -186,7 +214,7 @@ impl<Id: Copy + Eq + Hash, const N: usize, S: Storage> Dispatcher<Id, N, S> {
         request: &Request<Id, T, L>,
         is_loaded: &'a dyn Fn(usize) -> bool,
     ) -> Split<'a> {
-        match request.affinity {
+        match request.home() {
             Some(seed) => Split::Sticky(seed),
             None if !request.tried.is_empty() => Split::Retry,
             None if !self.config.nearness && self.config.smooth => Split::Smooth,
@@ -240,10 +268,6 @@ impl<Id: Copy + Eq + Hash, const N: usize, S: Storage> Dispatcher<Id, N, S> {
     /// This peer's tries in flight at a machine, over its capacity.
     fn load(&self, (machine, capacity): (Id, Rate)) -> f32 {
         self.in_flight(&machine) as f32 / capacity.as_thousandths() as f32
-    }
-
-    fn is_in_use(&self, machine: &Id, now: Instant) -> bool {
-        self.machines.is_in_use(machine, now)
     }
 
     fn traffic_of(&self, machine: &Id) -> &Traffic {

@@ -109,6 +109,7 @@ impl<Id, const TRIES: usize, S: Storage> Default for Request<Id, TRIES, S> {
 impl<Id: Copy + Eq, const TRIES: usize, S: Storage> Request<Id, TRIES, S> {
     /// Makes it sticky: it goes where [`pick_keyed`](crate::Balancer::pick_keyed) would send
     /// `affinity` under Max-Cap, unless that machine is ejected. It never asks to be refused early.
+    /// If it is refused all the same, its retry can go anywhere.
     pub fn stick_to(&mut self, affinity: &(impl Hash + ?Sized)) {
         self.affinity = Some(select::hash(0, affinity));
     }
@@ -124,6 +125,17 @@ impl<Id: Copy + Eq, const TRIES: usize, S: Storage> Request<Id, TRIES, S> {
             Stage::Returning(refuser) => refuser == *replica,
             _ => !self.tried.contains(replica),
         }
+    }
+
+    /// The replica that refused it early, to which it can go back if it finds no other.
+    pub const fn way_back(&self) -> Option<Id> {
+        self.way_back
+    }
+
+    /// The seed of its home, while it has one. All that a hot value's home refuses would swamp the
+    /// next in line, so that overflow is spread.
+    pub(super) fn home(&self) -> Option<u64> {
+        self.affinity.filter(|_| self.refusals == 0)
     }
 
     /// Whether there is room to remember this many more replicas.

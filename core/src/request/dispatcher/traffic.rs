@@ -25,9 +25,10 @@ impl Traffic {
         self.room_at = self.room_at.max(now - SLACK) + self.gap;
     }
 
-    /// A machine that does not say when it will have room is left alone for one request's time.
+    /// The machine's word replaces this peer's own reckoning. One that does not say when it will
+    /// have room is left alone for one request's time.
     pub(super) fn on_refusal(&mut self, retry_after: Option<Duration>, now: Instant) {
         let wait = retry_after.unwrap_or(self.gap).at_least_a_tick().min(LONGEST_WAIT);
-        self.room_at = self.room_at.max(now + wait);
+        self.room_at = now + wait;
     }
 }

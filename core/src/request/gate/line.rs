@@ -4,22 +4,22 @@
 //! long polls, and handlers that only await, for a backlog. So a request counts as waiting only
 //! while nothing shows otherwise.
 
-use core::ops::Range;
-
 use crate::units::{Cost, Duration, Instant};
 
 /// What was seen of a request's time holds for this long after the last request that met no queue.
 const MEMORY: Duration = Duration::from_secs(30);
-/// The mean of the overtaken requests is over about this many endings.
-const OVERTAKINGS: f32 = 16.0;
+/// The means here are over about this many endings.
+const LATEST: f32 = 16.0;
 /// The number that one ending overtakes is seldom over this many times its mean.
 const OVERTAKING_SPREAD: f32 = 3.0;
-
-/// Few requests take this many times the usual time, in which each worker gets through one.
-const PARKED: u64 = 8;
-/// A machine is mostly quick once the end of this range, of its last 32 requests, were. It stays so
-/// down to the start, so that it does not keep changing its mind.
-const MOSTLY_QUICK: Range<u32> = 8..24;
+/// Requests end in order if an ending overtakes fewer than this many, on average.
+const IN_ORDER: f32 = 0.5;
+/// A stay is short if it is under this part of the typical one.
+const SHORT: f32 = 0.25;
+/// A request that others have passed, and that stays this many times as long as they do, is parked.
+const PARKED: f32 = 8.0;
+/// Where the workers are only estimated, a line must be this many times as long to be a sure queue.
+const SURE: f32 = 1.5;
 
 /// A request that a [`Gate`](super::Gate) has let in. Give it back when the request ends.
 #[derive(Debug)]
@@ -33,23 +33,20 @@ pub struct Ticket {
     pub(super) issued_at: Instant,
 }
 
-/// What the end of a request shows of those that came before it.
+/// How a request's time compares with those of the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Ending {
-    /// It had a worker, so none of them is still waiting for one.
-    Worked,
-    /// It was served too quickly to have had one, like a health check or a hit in a cache.
-    Quick,
+pub(super) enum Stay {
+    Usual,
+    /// Far below the typical time. It may have gone round the queue, like a hit in a cache.
+    Short,
     /// It left the line long ago, like a long poll. Its time and its end say nothing of the workers.
     Parked,
-    /// It failed or was dropped, perhaps straight from the queue.
-    Unserved,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Line {
     /// The workers that the user gave. There may be more.
-    given_workers: u32,
+    pub(super) given_workers: u32,
     issued: u64,
     /// No ticket up to this number is still waiting.
     front: u64,
@@ -57,14 +54,15 @@ pub(super) struct Line {
     cost_in_flight: u64,
     /// When a request last ended after work, or came to an empty line.
     moved_at: Instant,
+    /// The seconds within which four requests in five are served.
+    typical: Option<f32>,
     /// The mean number of requests that were passed, each time that the front moved.
     overtaken: f32,
+    /// How many moves that mean is of, up to `LATEST`.
+    moves: f32,
     /// The times of the last two requests that found one of the given workers free, or of any
     /// quicker one since.
     unqueued: [Option<Duration>; 2],
-    /// A bit for each of the last 32 requests that were served, set if it was quick.
-    quick: u32,
-    is_mostly_quick: bool,
     /// When a request that met no queue last ended.
     confirmed_at: Instant,
 }
@@ -78,16 +76,12 @@ impl Line {
             in_flight: 0,
             cost_in_flight: 0,
             moved_at: now,
+            typical: None,
             overtaken: 0.0,
+            moves: 0.0,
             unqueued: [None; 2],
-            quick: 0,
-            is_mostly_quick: false,
             confirmed_at: now,
         }
-    }
-
-    pub(super) const fn given_workers(&self) -> u32 {
-        self.given_workers
     }
 
     /// The requests in flight that no later one has overtaken. A long poll soon leaves the line.
@@ -99,14 +93,17 @@ impl Line {
         (self.cost_in_flight as f32 / self.in_flight.max(1) as f32).max(1.0)
     }
 
-    /// How many in line are being served, at a `speed` in cost a second.
+    /// How many in line seem to be served side by side, at a `speed` in cost a second.
     ///
     /// By Little's law that is at least the speed times the time of a request that does not wait.
     /// Where times vary, requests pass each other too, which they can do only side by side.
-    fn workers(&self, speed: f32) -> u32 {
+    fn side_by_side(&self, speed: f32) -> f32 {
         let time = self.unqueued.into_iter().flatten().min().unwrap_or(Duration::ZERO);
-        let by_time = speed * seconds(time) / self.mean_cost();
-        self.given_workers.max((by_time + OVERTAKING_SPREAD * self.overtaken) as u32)
+        speed * seconds(time) / self.mean_cost() + OVERTAKING_SPREAD * self.overtaken
+    }
+
+    fn workers(&self, speed: f32) -> u32 {
+        self.given_workers.max(self.side_by_side(speed) as u32)
     }
 
     /// The cost that must be served before a worker is free.
@@ -114,15 +111,14 @@ impl Line {
         self.len().saturating_add(1).saturating_sub(self.workers(speed)) as f32 * self.mean_cost()
     }
 
-    /// Whether so many have passed the ticket that it cannot have been holding a worker.
-    pub(super) fn is_parked(&self, ticket: &Ticket, speed: f32) -> bool {
-        let passed_by = self.front.saturating_sub(ticket.number);
-        passed_by > u64::from(self.workers(speed)).saturating_mul(PARKED)
-    }
-
-    /// Whether response times now say little of the work, or of the distance.
-    pub(super) const fn is_mostly_quick(&self) -> bool {
-        self.is_mostly_quick
+    /// Whether every worker is surely busy. At first, too little is known of the workers to be sure.
+    pub(super) fn is_busy(&self, speed: f32, rate: f32) -> bool {
+        // Those that are too young to overtake make the line longer, queue or no queue. They come
+        // at the `rate` that is served, which is an average and may lag.
+        let young =
+            speed.min(2.0 * rate) * SHORT * self.typical.unwrap_or_default() / self.mean_cost();
+        let most = self.given_workers.max((SURE * self.side_by_side(speed) + young) as u32);
+        self.moves >= LATEST && self.len() >= most
     }
 
     /// How long the line has stood still.
@@ -141,23 +137,25 @@ impl Line {
         Ticket { number: self.issued, place, cost, issued_at: now }
     }
 
-    pub(super) fn leave(&mut self, ticket: &Ticket, ending: Ending, speed: f32, now: Instant) {
-        let passed = ticket.number.min(self.issued).saturating_sub(self.front);
-        let advance = match ending {
-            Ending::Worked => passed,
-            // A few quick requests cannot hide a queue. If they are the majority, they keep the
-            // front moving by themselves.
-            Ending::Quick => passed.min(2),
-            Ending::Parked | Ending::Unserved => passed.min(1),
-        };
-        self.front = self.front.saturating_add(advance);
-        if ending == Ending::Worked {
-            self.learn(ticket, passed, speed, now);
+    pub(super) fn leave(
+        &mut self,
+        ticket: &Ticket,
+        is_served: bool,
+        speed: f32,
+        now: Instant,
+    ) -> Stay {
+        let stay = self.judge(ticket, speed, now);
+        if is_served && stay != Stay::Parked {
+            self.follow_typical(seconds(now - ticket.issued_at));
         }
-        if matches!(ending, Ending::Worked | Ending::Quick) {
-            self.quick = self.quick << 1 | u32::from(ending == Ending::Quick);
-            let least = if self.is_mostly_quick { MOSTLY_QUICK.start } else { MOSTLY_QUICK.end };
-            self.is_mostly_quick = self.quick.count_ones() >= least;
+        // Only the given workers are certain. To go by the estimate would let a slow machine's
+        // queue pass for ever more workers.
+        if stay == Stay::Usual && ticket.place < self.given_workers {
+            self.unqueued = [Some(now - ticket.issued_at), self.unqueued[0]];
+        }
+        // Any other may have gone round the queue, or have been dropped from it.
+        if is_served && stay == Stay::Usual {
+            self.move_up(ticket, speed, now);
         }
         // An overload that follows a pause must not pass for slow requests for ever.
         if now - self.confirmed_at >= MEMORY {
@@ -165,20 +163,48 @@ impl Line {
         }
         self.in_flight = self.in_flight.saturating_sub(1);
         self.cost_in_flight = self.cost_in_flight.saturating_sub(ticket.cost.0.into());
+        stay
     }
 
-    fn learn(&mut self, ticket: &Ticket, passed: u64, speed: f32, now: Instant) {
-        self.moved_at = now;
+    fn judge(&mut self, ticket: &Ticket, speed: f32, now: Instant) -> Stay {
+        let implied = self.given_workers as f32 * ticket.cost.0 as f32 / speed;
+        let (took, typical) =
+            (seconds(now - ticket.issued_at), *self.typical.get_or_insert(implied));
+        // In a round, each worker gets through one request.
+        let rounds = self.front.saturating_sub(ticket.number) as f32 / self.workers(speed) as f32;
+        if rounds > PARKED || (rounds > 0.0 && took > PARKED * typical) {
+            Stay::Parked
+        } else if took < SHORT * typical {
+            Stay::Short
+        } else {
+            Stay::Usual
+        }
+    }
+
+    /// A step up is four times a step down, so they come to rest where a fifth of the times lie above.
+    fn follow_typical(&mut self, took: f32) {
+        const UP: f32 = 1.0 + 2.0 / LATEST;
+        const DOWN: f32 = 1.0 - 0.5 / LATEST;
+        /// Steps by a factor could never leave zero.
+        const LEAST: f32 = 1e-5;
+        let typical = self.typical.unwrap_or(took);
+        self.typical = Some(took.max(typical * DOWN).min(typical * UP).max(LEAST));
+    }
+
+    /// The request had a worker, so none before it is still waiting for one.
+    fn move_up(&mut self, ticket: &Ticket, speed: f32, now: Instant) {
+        let passed = ticket.number.min(self.issued).saturating_sub(self.front);
+        (self.front, self.moved_at) = (self.front.saturating_add(passed), now);
         if let Some(others) = passed.checked_sub(1) {
-            self.overtaken += (others as f32 - self.overtaken) / OVERTAKINGS;
+            self.moves = LATEST.min(self.moves + 1.0);
+            self.overtaken += (others as f32 - self.overtaken) / self.moves;
         }
-        // Only the given workers are certain. To go by the estimate would let a slow machine's
-        // queue pass for ever more workers.
         let took = now - ticket.issued_at;
-        if ticket.place < self.given_workers {
-            self.unqueued = [Some(took), self.unqueued[0]];
-        }
-        self.unqueued = self.unqueued.map(|time| time.map(|time| time.min(took)));
+        // Where requests end in order their times hardly vary. One that takes twice as long has
+        // then waited, and the machine is only slow.
+        let has_waited = |time: &Duration| self.overtaken < IN_ORDER && took > *time + *time;
+        self.unqueued =
+            self.unqueued.map(|time| Some(time?.min(took)).filter(|it| !has_waited(it)));
         if ticket.place < self.workers(speed) {
             self.confirmed_at = now;
         }

@@ -1,5 +1,6 @@
 //! The serving end: whether a request may come in, and what the machine then promises.
 
+mod haste;
 mod line;
 mod speed;
 
@@ -9,8 +10,9 @@ use rand_core::Rng;
 
 pub use self::line::Ticket;
 
-use self::line::{Ending, Line, seconds};
-use self::speed::Speed;
+use self::haste::Haste;
+use self::line::{Line, Stay, seconds};
+use self::speed::{Speed, Turn};
 use super::Terms;
 use crate::balancer::Outcome;
 use crate::contract::{Contract, Update};
@@ -18,8 +20,6 @@ use crate::policy::{Factor, Policy};
 use crate::replica::{Busy, Replica, ReplicaConfig, ServedKey};
 use crate::units::{Cost, Duration, Instant, Rate};
 
-/// A request that takes under this part of the time that the settings imply has had no worker.
-const QUICK: f32 = 1.0 / 8.0;
 /// How soon a key that has come into demand gets the latest update.
 const CATCH_UP: Duration = Duration::from_secs(1);
 /// How often a corrected promise is looked at again, if no request comes to do that.
@@ -70,6 +70,7 @@ pub struct Gate<Id> {
     /// `None` for a rate limit.
     line: Option<Line>,
     speed: Speed,
+    haste: Haste,
     max_wait: Duration,
     learns: bool,
     /// Since the last update, the requests for keys in demand less those for the other keys.
@@ -95,6 +96,7 @@ impl<Id: Copy> Gate<Id> {
             replica,
             line: config.workers.map(|workers| Line::new(workers.get(), now)),
             speed: Speed::new(now),
+            haste: Haste::NONE,
             max_wait: config.max_wait,
             learns: config.learns,
             demand_lead: 0,
@@ -144,20 +146,21 @@ impl<Id: Copy> Gate<Id> {
     pub fn finish(&mut self, ticket: Ticket, outcome: Outcome, now: Instant) {
         let (given, speed) = (self.given(), self.speed());
         let Some(line) = &mut self.line else { return };
-        let implied = line.given_workers() as f32 * ticket.cost.0 as f32 / given;
-        let ending = match outcome {
-            Outcome::Success if seconds(now - ticket.issued_at) < QUICK * implied => Ending::Quick,
-            Outcome::Success if line.is_parked(&ticket, speed) => Ending::Parked,
-            Outcome::Success => Ending::Worked,
-            Outcome::Busy | Outcome::Failure => Ending::Unserved,
-        };
-        line.leave(&ticket, ending, speed, now);
-        self.replica.disown_round_trips(line.is_mostly_quick());
-        if ending == Ending::Parked {
-            return;
+        let is_served = outcome == Outcome::Success;
+        if is_served {
+            // A machine that was only guessed too small stops being hasty as its load rises.
+            let implied =
+                line.given_workers as f32 * ticket.cost.0 as f32 / given.max(self.speed.rate);
+            self.haste.record(seconds(now - ticket.issued_at) / implied);
+            self.replica.disown_round_trips(self.haste.is_hasty);
         }
-        let served = (ending != Ending::Unserved).then_some(ticket.cost);
-        self.speed.record(served, line.ahead(speed) > 0.0, given, now);
+        let turn = match line.leave(&ticket, is_served, speed, now) {
+            Stay::Parked => return,
+            _ if is_served => Turn::Served,
+            Stay::Usual => Turn::Wasted,
+            Stay::Short => Turn::Skipped,
+        };
+        self.speed.record(ticket.cost, turn, line.is_busy(speed, self.speed.rate), given, now);
         self.review(now);
     }
 
@@ -182,7 +185,8 @@ impl<Id: Copy> Gate<Id> {
             // Otherwise most requests would follow old factors, and steering would overshoot.
             self.replica.owe_to_all();
         }
-        self.sweep_at = if self.speed.is_corrected() { now + REVIEW } else { Instant::MAX };
+        self.sweep_at =
+            if self.learns && self.speed.is_corrected() { now + REVIEW } else { Instant::MAX };
         for (key, served) in keys {
             if let Some(update) = self.replica.update_for(served, now) {
                 publish(key, update);
@@ -232,9 +236,8 @@ impl<Id: Copy> Gate<Id> {
     }
 
     fn review(&mut self, now: Instant) {
+        let multiple = self.speed.promise(self.given(), self.haste.is_hasty, now);
         if self.learns {
-            let may_rise = !self.line.as_ref().is_some_and(Line::is_mostly_quick);
-            let multiple = self.speed.promise(self.given(), may_rise, now);
             let given = self.replica.given_capacity().as_thousandths();
             let learned = Rate::from_thousandths((given as f32 * multiple) as u64);
             self.replica.promise(self.speed.is_corrected().then_some(learned));

@@ -194,6 +194,7 @@ fn request() {
     call! {
         One::new(),
         One::stick_to(any(), any::<&str>()),
+        One::way_back(any()),
         One::is_over(any()),
         One::may_try(any(), any()),
         DispatcherConfig::new(any()),

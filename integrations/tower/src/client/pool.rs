@@ -69,7 +69,7 @@ where
             self.on_broken(failed, now);
         }
         self.chooser.revert(now);
-        let may_try = |id: &Id| retry.is_none_or(|course| course.may_try(id));
+        let may_try = |id: &Id| retry.is_none_or(|course| is_left(course, id));
         let is_wanted = |id: &Id| may_try(id) && self.chooser.is_in_service(id);
         if self.find_ready(is_wanted).is_some() {
             self.last_resort = None;
@@ -107,7 +107,7 @@ where
             let is_ready = |id: &Id| self.endpoints.get_ready(id).is_some();
             let picked = self.chooser.next(course, is_sticky, is_ready, now).or_else(|| {
                 // If all that are ready have promised nothing, one of them must say so itself.
-                let id = self.find_ready(|id| course.may_try(id))?;
+                let id = self.find_ready(|id| is_left(course, id))?;
                 Some((id, self.chooser.dispatcher.assign(course, id, Rate::ZERO, [], now)))
             });
             let Some((id, terms)) = picked else { continue };
@@ -161,4 +161,8 @@ where
         self.chooser.remove(&id, now);
         self.breakage = Some(error);
     }
+}
+
+fn is_left(course: &Course, id: &Id) -> bool {
+    course.may_try(id) || course.way_back() == Some(*id)
 }

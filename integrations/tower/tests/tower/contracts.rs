@@ -8,9 +8,9 @@ use http::{HeaderValue, Method, Request, Response, StatusCode};
 use max_cap_tower::http::{CONTRACT, HttpRules, PATIENCE};
 use max_cap_tower::{AdmissionLayer, Balance, Config, Policy, Rate, Rules, ServerConfig, Weighted};
 use tokio::time::sleep;
-use tower::discover::ServiceList;
+use tower::discover::{Change, ServiceList};
 use tower::util::BoxCloneService;
-use tower::{Layer, ServiceExt, service_fn};
+use tower::{Layer, Service, ServiceExt, service_fn};
 
 use crate::support::assert_near;
 
@@ -99,6 +99,22 @@ async fn only_a_try_that_would_be_retried_asks_to_be_refused_early() {
     let client = client([small, large]);
     let responses = join_all((0..40).map(|_| client.clone().oneshot(Request::new(())))).await;
     assert_eq!(responses.iter().flatten().filter(|response| response.body() == "a").count(), 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_request_that_was_refused_early_goes_back_if_the_other_endpoint_has_gone() {
+    let ((_, first), (_, second)) = (server("a", 10), server("b", 10));
+    tokio::spawn(first.clone().oneshot(Request::new(())));
+    tokio::task::yield_now().await;
+    let (discovery, news) = futures::channel::mpsc::unbounded::<Result<_, Infallible>>();
+    for (key, server, capacity) in [(0, first, 4_000_000), (1, second, 1)] {
+        let endpoint = Weighted::new(server, Rate::per_second(capacity));
+        discovery.unbounded_send(Ok(Change::Insert(key, endpoint))).unwrap();
+    }
+    let mut client = Balance::new(news, HttpRules, Config::default());
+    let response = client.ready().await.unwrap().call(Request::new(()));
+    discovery.unbounded_send(Ok(Change::Remove(1))).unwrap();
+    assert_eq!(response.await.unwrap().body(), "a");
 }
 
 #[test]

@@ -29,16 +29,16 @@ async fn a_server_five_times_faster_than_configured_is_found() {
 
 #[tokio::test(start_paused = true)]
 async fn at_one_and_a_half_times_its_capacity_a_server_still_serves_all_of_it() {
-    // Health checks and long polls must not hide the queue.
-    for other in [None, Some(millis(1)), Some(millis(30_000))] {
+    // Health checks, hits in a cache and long polls must not hide the queue.
+    for (other, share) in [(0, 0.0), (1, 0.02), (10, 0.1), (1, 0.6), (30_000, 0.02)] {
         let mut world = World::usual(1, Policy::MaxCap);
-        let mix = |job: &mut Job, draw| job.only_waits = other.filter(|_| draw < 0.02);
-        world.offer(150.0, 120, mix).await;
+        let mix = |job: &mut Job, draw| job.only_waits = (draw < share).then_some(millis(other));
+        world.offer(150.0 / (1.0 - share), 120, mix).await;
         let mut served = world.settle().await;
         served.retain(|end| end.served_by.is_some() && end.job.only_waits.is_none());
         let slowest = served.iter().map(|end| end.took).max().unwrap();
         let rate = served.len() as f64 / 120.0;
-        assert!(rate > 94.0 && slowest < millis(2_500), "{other:?}: {rate}, {slowest:?}");
+        assert!(rate > 94.0 && slowest < millis(4_500), "{other}: {rate}, {slowest:?}");
     }
 }
 

@@ -86,8 +86,7 @@ async fn a_hot_sticky_key_loses_nothing() {
     let user =
         |job: &mut Job, draw| job.user = Some(if draw < 0.25 { 0 } else { (1e6 * draw) as u32 });
     world.offer(500.0, 60, user).await;
-    // The hot server's overflow can meet another that is full, but only by rare chance.
-    assert!(lost(&world.settle().await) <= 3);
+    assert_eq!(lost(&world.settle().await), 0);
 }
 
 #[tokio::test(start_paused = true)]
@@ -168,5 +167,15 @@ async fn a_rolling_deploy_loses_nothing() {
         }
         let ends: Vec<End> = world.settle().await;
         assert_eq!(lost(&ends), 0, "at {rate} a second");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn capacities_that_are_guessed_far_too_low_lose_nothing() {
+    for guess in [5, 20] {
+        let mut world = World::new(5, Policy::MaxCap, 0);
+        (0..3).for_each(|_| world.add(guess, USUAL));
+        let share = lost_share(&world.run(210.0, 120).await);
+        assert!(share < 0.001 && world.servers[0].promise() > 60.0, "{guess}: {share}");
     }
 }
