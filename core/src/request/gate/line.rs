@@ -196,6 +196,9 @@ impl Line {
         let passed = ticket.number.min(self.issued).saturating_sub(self.front);
         (self.front, self.moved_at) = (self.front.saturating_add(passed), now);
         if let Some(others) = passed.checked_sub(1) {
+            // Some of those may have left already. So many before it are surely still in flight.
+            let from_it_on = self.issued.saturating_sub(ticket.number).saturating_add(1);
+            let others = others.min(u64::from(self.in_flight).saturating_sub(from_it_on));
             self.moves = LATEST.min(self.moves + 1.0);
             self.overtaken += (others as f32 - self.overtaken) / self.moves;
         }

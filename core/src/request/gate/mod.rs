@@ -156,7 +156,8 @@ impl<Id: Copy> Gate<Id> {
         }
         let turn = match line.leave(&ticket, is_served, speed, now) {
             Stay::Parked => return,
-            _ if is_served => Turn::Served,
+            Stay::Usual if is_served => Turn::Served,
+            Stay::Short if is_served => Turn::ServedAtOnce,
             Stay::Usual => Turn::Wasted,
             Stay::Short => Turn::Skipped,
         };

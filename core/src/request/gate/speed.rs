@@ -56,6 +56,8 @@ impl Evidence {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Turn {
     Served,
+    /// It was served so quickly that it may have gone round the queue.
+    ServedAtOnce,
     /// It failed or was dropped, after about as long as others take.
     Wasted,
     /// It failed or was dropped at once.
@@ -127,7 +129,7 @@ impl Speed {
         let cost = cost.0 as f32;
         let usual = self.usual_cost.unwrap_or(cost);
         self.usual_cost = Some(usual + (cost - usual) / LATEST);
-        let served = if turn == Turn::Served { cost } else { 0.0 };
+        let served = if matches!(turn, Turn::Served | Turn::ServedAtOnce) { cost } else { 0.0 };
         self.rate += served / RECENT;
         if let Some(since) = self.busy_since {
             let longest = LONGEST_GAP * self.usual_cost().max(cost) / self.measured();
@@ -138,7 +140,10 @@ impl Speed {
                 expected,
             };
             self.lasting = self.lasting.faded(1.0, new);
-            self.latest = self.latest.faded(1.0 - 1.0 / LATEST, new);
+            // What goes round a queue does not drain it.
+            let ended = if turn == Turn::ServedAtOnce { 0.0 } else { new.ended };
+            let kept = if ended > 0.0 { 1.0 - 1.0 / LATEST } else { 1.0 };
+            self.latest = self.latest.faded(kept, Evidence { ended, ..new });
         }
         self.busy_since = is_busy.then_some(now);
     }

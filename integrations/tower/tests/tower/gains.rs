@@ -38,7 +38,10 @@ async fn at_one_and_a_half_times_its_capacity_a_server_still_serves_all_of_it() 
         served.retain(|end| end.served_by.is_some() && end.job.only_waits.is_none());
         let slowest = served.iter().map(|end| end.took).max().unwrap();
         let rate = served.len() as f64 / 120.0;
-        assert!(rate > 94.0 && slowest < millis(4_500), "{other}: {rate}, {slowest:?}");
+        assert!(
+            rate > 94.0 && slowest < millis(3_000),
+            "{share} take {other} ms: {rate}, {slowest:?}"
+        );
     }
 }
 
