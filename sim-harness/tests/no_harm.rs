@@ -45,9 +45,9 @@ fn world(case: u64, distances: &Path) -> Settings {
     let replicas = rng.random_range(2..=8);
     let capacities: Vec<_> = (0..replicas).map(|_| one_of(rng, sizes).to_string()).collect();
     set("capacities", &capacities.join(","));
-    match one_of(rng, &[("workers", "1"), ("workers", "4"), ("service-time", "500ms")]) {
-        (key, value) => set(key, &value),
-    }
+    let (key, value) =
+        one_of(rng, &[("workers", "1"), ("workers", "4"), ("service-time", "500ms")]);
+    set(key, &value);
     set("service", &one_of(rng, &["fixed", "exponential"]));
     set("load", &one_of(rng, &[0.2, 0.4, 0.6, 0.7, 0.8, 0.9]));
     set("seed", &case);

@@ -129,7 +129,8 @@ impl<Id: Copy + Eq + Hash, const N: usize, S: Storage> Dispatcher<Id, N, S> {
         let Some(first) = draw() else { return Step::GiveUp(GaveUp::NoReplica) };
         // A machine that has just slowed down is the last to know, but this peer's requests pile up
         // there. So a retry takes the less loaded of two.
-        let second = (matches!(split, Split::Retry) && self.load(first) > 0.0).then(draw).flatten();
+        let second =
+            (matches!(split, Split::Retry) && self.in_flight(&first.0) > 0).then(draw).flatten();
         let (replica, capacity) =
             second.filter(|&it| self.load(it) < self.load(first)).unwrap_or(first);
         let room_at = self.traffic_of(&replica).room_at;
@@ -265,9 +266,9 @@ impl<Id: Copy + Eq + Hash, const N: usize, S: Storage> Dispatcher<Id, N, S> {
         Terms { patience, level: None }
     }
 
-    /// This peer's tries in flight at a machine, over its capacity.
+    /// This peer's tries in flight at a machine and one more, over its capacity.
     fn load(&self, (machine, capacity): (Id, Rate)) -> f32 {
-        self.in_flight(&machine) as f32 / capacity.as_thousandths() as f32
+        (self.in_flight(&machine) as f32 + 1.0) / capacity.as_thousandths() as f32
     }
 
     fn traffic_of(&self, machine: &Id) -> &Traffic {

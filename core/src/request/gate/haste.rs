@@ -6,7 +6,7 @@
 use core::ops::Range;
 
 /// An answer is hasty if it takes under this part of the time that the settings imply.
-const HASTY: f32 = 1.0 / 8.0;
+pub(super) const HASTY: f32 = 1.0 / 8.0;
 /// A machine is hasty once the end of this range, of its last 32 answers, were. It stays so down to
 /// the start, so that it does not keep changing its mind.
 const MOSTLY: Range<u32> = 8..24;

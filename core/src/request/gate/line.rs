@@ -4,6 +4,7 @@
 //! long polls, and handlers that only await, for a backlog. So a request counts as waiting only
 //! while nothing shows otherwise.
 
+use super::haste::HASTY;
 use crate::units::{Cost, Duration, Instant};
 
 /// What was seen of a request's time holds for this long after the last request that met no queue.
@@ -12,10 +13,16 @@ const MEMORY: Duration = Duration::from_secs(30);
 const LATEST: f32 = 16.0;
 /// The number that one ending overtakes is seldom over this many times its mean.
 const OVERTAKING_SPREAD: f32 = 3.0;
+/// Two long requests in a row can pass for this many more workers than there are.
+const BY_CHANCE: u32 = 2;
 /// Requests end in order if an ending overtakes fewer than this many, on average.
 const IN_ORDER: f32 = 0.5;
-/// A stay is short if it is under this part of the typical one.
-const SHORT: f32 = 0.25;
+/// A stay is short if it is under this part of a worker's time for it. It must be under the typical
+/// one too, or on a machine that is faster than was thought, every stay would be.
+const SHORT: f32 = 2.0 / 3.0;
+/// A line that is no more than this beyond the workers may be only a run of long polls. There,
+/// a stay must be hasty to be short.
+const SLIGHT: u32 = 4;
 /// A request that others have passed, and that stays this many times as long as they do, is parked.
 const PARKED: f32 = 8.0;
 /// Where the workers are only estimated, a line must be this many times as long to be a sure queue.
@@ -37,7 +44,7 @@ pub struct Ticket {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Stay {
     Usual,
-    /// Far below the typical time. It may have gone round the queue, like a hit in a cache.
+    /// Too short for a worker. It may have gone round the queue, like a hit in a cache.
     Short,
     /// It left the line long ago, like a long poll. Its time and its end say nothing of the workers.
     Parked,
@@ -103,7 +110,12 @@ impl Line {
     }
 
     fn workers(&self, speed: f32) -> u32 {
-        self.given_workers.max(self.side_by_side(speed) as u32)
+        let estimate = self.side_by_side(speed) as u32;
+        if estimate > self.given_workers.saturating_add(BY_CHANCE) {
+            estimate
+        } else {
+            self.given_workers
+        }
     }
 
     /// The cost that must be served before a worker is free.
@@ -111,14 +123,12 @@ impl Line {
         self.len().saturating_add(1).saturating_sub(self.workers(speed)) as f32 * self.mean_cost()
     }
 
-    /// Whether every worker is surely busy. At first, too little is known of the workers to be sure.
-    pub(super) fn is_busy(&self, speed: f32, rate: f32) -> bool {
-        // Those that are too young to overtake make the line longer, queue or no queue. They come
-        // at the `rate` that is served, which is an average and may lag.
-        let young =
-            speed.min(2.0 * rate) * SHORT * self.typical.unwrap_or_default() / self.mean_cost();
-        let most = self.given_workers.max((SURE * self.side_by_side(speed) + young) as u32);
-        self.moves >= LATEST && self.len() >= most
+    /// Whether every worker is surely busy. At first too little is known to be sure. Nor is it sure
+    /// while endings overtake more than the workers could, since much of the line then needs none.
+    pub(super) fn is_busy(&self, speed: f32) -> bool {
+        let most = self.given_workers.max((SURE * self.side_by_side(speed)) as u32);
+        let is_orderly = self.overtaken < self.given_workers as f32 + 1.0;
+        self.moves >= LATEST && is_orderly && self.len() >= most
     }
 
     /// How long the line has stood still.
@@ -137,14 +147,16 @@ impl Line {
         Ticket { number: self.issued, place, cost, issued_at: now }
     }
 
+    /// Takes a ticket back. A worker should need the `implied` seconds for it.
     pub(super) fn leave(
         &mut self,
         ticket: &Ticket,
         is_served: bool,
+        implied: f32,
         speed: f32,
         now: Instant,
     ) -> Stay {
-        let stay = self.judge(ticket, speed, now);
+        let stay = self.judge(ticket, implied, speed, now);
         if is_served && stay != Stay::Parked {
             self.follow_typical(seconds(now - ticket.issued_at));
         }
@@ -166,15 +178,17 @@ impl Line {
         stay
     }
 
-    fn judge(&mut self, ticket: &Ticket, speed: f32, now: Instant) -> Stay {
-        let implied = self.given_workers as f32 * ticket.cost.0 as f32 / speed;
+    fn judge(&mut self, ticket: &Ticket, implied: f32, speed: f32, now: Instant) -> Stay {
         let (took, typical) =
             (seconds(now - ticket.issued_at), *self.typical.get_or_insert(implied));
+        let workers = self.workers(speed) as f32;
         // In a round, each worker gets through one request.
-        let rounds = self.front.saturating_sub(ticket.number) as f32 / self.workers(speed) as f32;
+        let rounds = self.front.saturating_sub(ticket.number) as f32 / workers;
+        let short =
+            if ticket.place > self.given_workers.saturating_add(SLIGHT) { SHORT } else { HASTY };
         if rounds > PARKED || (rounds > 0.0 && took > PARKED * typical) {
             Stay::Parked
-        } else if took < SHORT * typical {
+        } else if took < typical.min(short * implied) {
             Stay::Short
         } else {
             Stay::Usual

@@ -147,21 +147,20 @@ impl<Id: Copy> Gate<Id> {
         let (given, speed) = (self.given(), self.speed());
         let Some(line) = &mut self.line else { return };
         let is_served = outcome == Outcome::Success;
+        // A machine that was only guessed too small is held to what it serves.
+        let implied = line.given_workers as f32 * ticket.cost.0 as f32 / given.max(self.speed.rate);
         if is_served {
-            // A machine that was only guessed too small stops being hasty as its load rises.
-            let implied =
-                line.given_workers as f32 * ticket.cost.0 as f32 / given.max(self.speed.rate);
             self.haste.record(seconds(now - ticket.issued_at) / implied);
             self.replica.disown_round_trips(self.haste.is_hasty);
         }
-        let turn = match line.leave(&ticket, is_served, speed, now) {
+        let turn = match line.leave(&ticket, is_served, implied, speed, now) {
             Stay::Parked => return,
-            Stay::Usual if is_served => Turn::Served,
             Stay::Short if is_served => Turn::ServedAtOnce,
+            _ if is_served => Turn::Served,
             Stay::Usual => Turn::Wasted,
             Stay::Short => Turn::Skipped,
         };
-        self.speed.record(ticket.cost, turn, line.is_busy(speed, self.speed.rate), given, now);
+        self.speed.record(ticket.cost, turn, line.is_busy(speed), given, now);
         self.review(now);
     }
 

@@ -56,7 +56,7 @@ impl Evidence {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Turn {
     Served,
-    /// It was served so quickly that it may have gone round the queue.
+    /// It was served, and went round the queue.
     ServedAtOnce,
     /// It failed or was dropped, after about as long as others take.
     Wasted,
