@@ -115,6 +115,15 @@ impl<Id: Copy + Eq, const N: usize, S: Storage> Machines<Id, N, S> {
         (slot, known.is_none())
     }
 
+    /// Gives a machine that has not been picked yet a slot, if one is free, and returns that. Health
+    /// would otherwise take the failure of the only machine that it knows for a blackout.
+    pub(crate) fn introduce(&mut self, id: Id, capacity: Rate, now: Instant) -> Option<usize> {
+        let is_new = !self.distances.is_full(self.limit) && self.known.slot_of(&id).is_none();
+        let slot = is_new.then(|| self.admit(id, now))?;
+        self.known.renew(slot, &Contract::new(capacity, MEMORY), now);
+        Some(slot)
+    }
+
     /// Clears what is known of a machine, and returns the slot that it had.
     pub(crate) fn forget(&mut self, id: &Id) -> Option<usize> {
         let slot = self.known.slot_of(id)?;

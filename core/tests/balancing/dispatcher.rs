@@ -248,3 +248,13 @@ fn a_sticky_request_that_waits_does_so_for_its_home() {
     peer.now = at(1);
     assert_eq!(peer.send(&mut second).0, home);
 }
+
+#[test]
+fn the_failure_of_the_only_machine_tried_so_far_is_no_blackout() {
+    let mut peer = Peer::with(&[1_000, 1_000], |config| {
+        config.health.as_mut().unwrap().failures_to_eject = std::num::NonZeroU8::MIN;
+        config.retries = 0;
+    });
+    let (failed, _) = peer.life(Request::new(), |_, _| Failure).0[0];
+    assert!((0..100).all(|_| peer.life(Request::new(), |_, _| Success).0[0].0 != failed));
+}

@@ -159,9 +159,8 @@ impl<Id: Copy + Eq + Hash, const N: usize, S: Storage> Dispatcher<Id, N, S> {
 
     /// Forgets a machine that has left. [`cancel`](Self::cancel) the tries that went to it.
     pub fn forget(&mut self, machine: &Id) {
-        let slot = self.machines.forget(machine);
-        if let Some(traffic) = slot.and_then(|slot| self.traffic.get_mut(slot)) {
-            *traffic = Traffic::NONE;
+        if let Some(slot) = self.machines.forget(machine) {
+            self.clear_traffic(slot);
         }
     }
 
@@ -243,7 +242,8 @@ impl<Id: Copy + Eq + Hash, const N: usize, S: Storage> Dispatcher<Id, N, S> {
         let is_waiting = now < request.waits_until;
         let is_other =
             |id: &Id| *id != replica && !request.tried.contains(id) && !self.is_ejected(id);
-        let has_other = others.into_iter().any(|id| is_other(&id));
+        let other = others.into_iter().find(is_other);
+        let has_other = other.is_some();
         let is_return = request.way_back.take_if(|refuser| *refuser == replica).is_some();
         // A refusal is worth only what the retry brings.
         let may_move = has_other && !is_return && !is_waiting && request.affinity.is_none();
@@ -251,11 +251,10 @@ impl<Id: Copy + Eq + Hash, const N: usize, S: Storage> Dispatcher<Id, N, S> {
             self.config.patience.filter(|_| may_move && self.would_retry_refusal(request));
 
         let (slot, is_new) = self.machines.note_pick(replica, capacity, now);
-        self.traffic.fill_to(slot.saturating_add(1), Traffic::NONE);
+        // Its own capacity is noted when it is picked.
+        let beside = other.and_then(|other| self.machines.introduce(other, capacity, now));
+        is_new.then_some(slot).into_iter().chain(beside).for_each(|slot| self.clear_traffic(slot));
         if let Some(traffic) = self.traffic.get_mut(slot) {
-            if is_new {
-                *traffic = Traffic::NONE;
-            }
             traffic.in_flight = traffic.in_flight.saturating_add(1);
             if is_waiting {
                 traffic.pace(request.cost, capacity, now);
@@ -269,6 +268,13 @@ impl<Id: Copy + Eq + Hash, const N: usize, S: Storage> Dispatcher<Id, N, S> {
     /// This peer's tries in flight at a machine and one more, over its capacity.
     fn load(&self, (machine, capacity): (Id, Rate)) -> f32 {
         (self.in_flight(&machine) as f32 + 1.0) / capacity.as_thousandths() as f32
+    }
+
+    fn clear_traffic(&mut self, slot: usize) {
+        self.traffic.fill_to(slot.saturating_add(1), Traffic::NONE);
+        if let Some(traffic) = self.traffic.get_mut(slot) {
+            *traffic = Traffic::NONE;
+        }
     }
 
     fn traffic_of(&self, machine: &Id) -> &Traffic {

@@ -204,10 +204,15 @@ async fn no_fetch_ends_as_busy_while_another_provider_is_idle() {
         net.provider(listen.clone(), 20, answer).await;
     }
     let (requester, mut refusals) = (net.start(None, WRONG).await, 0);
-    for round in 0..600 {
-        // It serves one now and then, so it is never ejected.
-        net.0[1].answer = if round % 20 < 2 { GOOD } else { BUSY };
-        refusals += net.fetch(requester).await.unwrap().tried().len();
+    for _ in 0..600 {
+        let pick = net.fetch(requester).await.unwrap();
+        refusals += pick.tried().len();
+        // It serves one after every ten refusals, so it is never ejected.
+        if pick.replica() == net.id(1) {
+            net.0[1].answer = BUSY;
+        } else if !pick.tried().is_empty() && refusals % 10 == 0 {
+            net.0[1].answer = GOOD;
+        }
     }
     assert!(refusals > 150, "{refusals}");
 }
