@@ -29,6 +29,7 @@ pub(crate) const BUILT_IN: &[(&str, &str)] = built_in![
     "radio-mesh",
     "wide/paper",
     "wide/claims",
+    "wide/slow",
     "wide/library",
     "wide/stability",
     "paper/inv-load",

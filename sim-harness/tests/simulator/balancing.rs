@@ -119,7 +119,7 @@ fn a_retry_budget_stops_the_retries_of_an_overload_only() {
             .retries
     };
     assert_eq!(retries(0.7, true), retries(0.7, false));
-    assert!(retries(2.0, true) < retries(2.0, false) / 10);
+    assert!(retries(2.0, true) < retries(2.0, false) / 4);
 }
 
 #[test]

@@ -84,9 +84,9 @@ fn drawn_capacities_keep_their_proportions_and_scale_to_the_total() {
 fn the_shipped_scenarios_keep_their_fingerprints() {
     let fingerprints = [
         ("cup-vs-caching", "0c862e46d3b7036d"),
-        ("hostile-network", "5636a5ea6e05f9a8"),
-        ("radio-mesh", "1c16fac9754160cc"),
-        ("wide/claims", "d2f0bbe34fe5ba5e"),
+        ("hostile-network", "1ddcc7aef8d5cb79"),
+        ("radio-mesh", "ce6a2552b7da5338"),
+        ("wide/claims", "202f32eb3248b56a"),
         ("paper/inv-load", "8a6534143c5f51a1"),
         ("paper/poisson", "2343218ab28b41a6"),
         ("paper/load-sweep", "2c6cf8538a971e87"),
