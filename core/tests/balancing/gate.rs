@@ -162,8 +162,9 @@ fn a_handler_that_awaits_refuses_nothing_though_many_requests_fail_or_are_cancel
     for given_up_after in [2_000, 1_500, 700] {
         let mut machine = Machine::new(Policy::MaxCap);
         machine.is_served = |came| came % 3 > 0;
-        let end =
-            |m: &mut Machine| m.millis + if m.millis % 3 > 0 { 2_000 } else { given_up_after };
+        let end = |m: &mut Machine| {
+            m.millis + if m.millis.is_multiple_of(3) { given_up_after } else { 2_000 }
+        };
         assert_eq!((machine.offer(120, 14, end), machine.promise()), (0, 100.0));
     }
 }

@@ -143,15 +143,23 @@ async fn near_servers_are_not_swamped_when_the_load_jumps() {
 
 #[tokio::test(start_paused = true)]
 async fn a_newcomer_has_about_its_share_within_ten_seconds() {
-    for rate in [150.0, 470.0] {
+    // A client whose first answer from it is slow takes it for far. Where clients are quiet that
+    // varies its share by a third, so the mean of several joins is taken.
+    for (rate, joins) in [(150.0, 6), (470.0, 2)] {
+        let mut shares = [0.0; 2];
         let mut world = World::usual(5, Policy::Adaptive);
         world.offer(rate, 200, |_, _| ()).await;
-        world.add(100, USUAL);
-        world.offer(rate, 30, |_, _| ()).await;
-        for seconds in [200..210, 210..230] {
-            let share = world.rate_at(5, seconds) / (rate / 6.0);
-            assert!((0.6..1.6).contains(&share), "at {rate} a second: {share}");
+        for (new, at) in (5..5 + joins).zip((200..).step_by(90)) {
+            world.add(100, USUAL);
+            world.offer(rate, 30, |_, _| ()).await;
+            for (share, seconds) in shares.iter_mut().zip([at..at + 10, at + 10..at + 30]) {
+                *share += world.rate_at(new, seconds) / (rate / 6.0) / joins as f64;
+            }
+            world.remove(new);
+            world.offer(rate, 60, |_, _| ()).await;
         }
+        println!("at {rate} a second: {shares:?}");
+        assert!(shares.iter().all(|share| (0.6..1.6).contains(share)));
     }
 }
 
