@@ -14,7 +14,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 use rayon::prelude::*;
 
-const QUICK_CASES: Range<u64> = 0..40;
+const QUICK_CASES: Range<u64> = 0..160;
 const SECONDS: u32 = 120;
 /// A harm counts if it shows in the mean of this many runs.
 const SEEDS: u64 = 5;
